@@ -19,11 +19,11 @@ from pathlib import Path
 import numpy as np
 
 from rfcrate.capture import CaptureOptions
-from rfcrate.console import say_table
 from rfcrate.data import load_examples, read_data_set
-from rfcrate.data.leakage import StaticControl
+from rfcrate.io.console import say_table
+from rfcrate.training.leakage import StaticControl
 from rfcrate_runtime import Model
-from rfcrate_runtime.scoring import score_stream
+from rfcrate_runtime.tuning.event_scores import score_stream
 
 SHARES = ["before", "after", "events after", "static channel", "quietest hop"]
 

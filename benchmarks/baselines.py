@@ -26,17 +26,17 @@ from sklearn.svm import SVC
 from torch import Tensor, nn
 from torch.nn.functional import cross_entropy
 
-from rfcrate.arrays import Array, Complexes, Floats
+from rfcrate.array_types import Array, Complexes, Floats
 from rfcrate.capture import CaptureOptions, Packets
-from rfcrate.console import say
 from rfcrate.data import Example, load_examples, read_data_set, select_split, truth
-from rfcrate.data.examples import recording_outputs
-from rfcrate.data.prepare import TrainingData, prepare
-from rfcrate.data.windows import TrainingWindows
+from rfcrate.data.tokens.examples import recording_outputs
+from rfcrate.io.console import say
 from rfcrate.model import RFCrate, subspace_densities, subspace_regulariser
 from rfcrate.recipe import Recipe, load_recipe
 from rfcrate.signal import Hops, WifiFrontEnd
-from rfcrate.signal.wifi import WifiStream
+from rfcrate.signal.wifi.front_end import WifiStream
+from rfcrate.training.batches import TrainingWindows
+from rfcrate.training.inputs import TrainingData, prepare
 from rfcrate.training.optimiser import Optimiser
 from rfcrate.training.scaling import TokenScaling
 from rfcrate_calibration.cross_validation import folds

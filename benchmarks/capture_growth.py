@@ -16,9 +16,9 @@ from pathlib import Path
 import numpy as np
 
 from rfcrate.capture import frame_datagram
-from rfcrate.console import say_table
+from rfcrate.io.console import say_table
 from rfcrate.signal import ArrayFormat, FmcwFrontEnd, SeriesFrontEnd, UwbFrontEnd, WifiFrontEnd
-from rfcrate.simulate.session import Session
+from rfcrate.simulate.live import LiveSimulation
 
 ROUNDS = 3
 USUAL_S = 60
@@ -27,7 +27,7 @@ RANDOM = np.random.default_rng(0)
 
 def wifi(radio, seconds):
     """Five seconds over and over: the clock steps back each time, and time carries on."""
-    return Session(radio).record(5.0) * (seconds // 5)
+    return LiveSimulation(radio).record(5.0) * (seconds // 5)
 
 
 def damaged(seconds):

@@ -22,14 +22,14 @@ from sklearn.covariance import LedoitWolf
 from sklearn.metrics import roc_auc_score
 
 from rfcrate.capture import CaptureOptions
-from rfcrate.console import note, say, say_table
 from rfcrate.data import Entry, Example, load_examples, read_data_set, select_split, truth
-from rfcrate.data.examples import recording_outputs
-from rfcrate.data.prepare import prepare
+from rfcrate.data.tokens.examples import recording_outputs
+from rfcrate.io.console import note, say, say_table
 from rfcrate.model import subspace_densities
 from rfcrate.recipe import Recipe, load_recipe
 from rfcrate.run import Run
-from rfcrate.training import train
+from rfcrate.training.inputs import prepare
+from rfcrate.training.train import train
 
 
 @dataclass(frozen=True)

@@ -15,15 +15,15 @@ import onnx
 from onnx.reference import ReferenceEvaluator
 from onnx.reference.op_run import OpRun
 
-from rfcrate.console import say, say_table
 from rfcrate.data import load_examples, read_data_set, select_split, truth
-from rfcrate.data.examples import recording_outputs
+from rfcrate.data.tokens.examples import recording_outputs
+from rfcrate.io.console import say, say_table
 from rfcrate.run import Run
-from rfcrate.training import predict
+from rfcrate.training.predict import predict
+from rfcrate_export.checks.parity import deviation
+from rfcrate_export.checks.sampling import sample_windows
+from rfcrate_export.exporter import Exporter
 from rfcrate_export.options import Int8Options
-from rfcrate_export.pipeline import Exporter
-from rfcrate_export.report import deviation
-from rfcrate_export.sampling import sample_windows
 from rfcrate_runtime import Model
 from rfcrate_runtime.backends.base import interleaved
 

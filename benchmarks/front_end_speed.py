@@ -18,7 +18,7 @@ from scipy import signal
 from threadpoolctl import threadpool_limits
 
 from rfcrate.capture import gather, read_capture
-from rfcrate.console import say, say_table
+from rfcrate.io.console import say, say_table
 from rfcrate.recipe import load_recipe
 
 RECIPES = ("widar3", "wifi-gesture")

@@ -16,7 +16,7 @@ import tempfile
 import time
 from importlib.metadata import entry_points
 
-from rfcrate.console import say_table
+from rfcrate.io.console import say_table
 
 
 def cpu_seconds():

@@ -22,24 +22,24 @@ import torch
 from plain_lowering import plain_graph
 
 from rfcrate.capture import Layout
-from rfcrate.console import say, say_table
+from rfcrate.io.console import say, say_table
 from rfcrate.model import RFCrate
 from rfcrate.recipe import load_recipe
 from rfcrate.task import Task
-from rfcrate.training import predict
-from rfcrate_export.convolutions import as_convolutions
+from rfcrate.training.predict import predict
+from rfcrate_export.checks.sampling import noise_windows
+from rfcrate_export.checks.self_test import make_self_test
 from rfcrate_export.engines import bundle_graphs, in_precision, real_graph
-from rfcrate_export.graph import Value, graph_input
-from rfcrate_export.onnx_writer import to_onnx
-from rfcrate_export.products import multiply_adds
-from rfcrate_export.sampling import noise_windows
-from rfcrate_export.self_test import make_self_test
-from rfcrate_export.session import Session
+from rfcrate_export.graph.complex_linear import multiply_adds
+from rfcrate_export.graph.onnx_writer import to_onnx
+from rfcrate_export.graph.runner import GraphRunner
+from rfcrate_export.graph.values import Value, graph_input
+from rfcrate_export.targets.openvino import as_convolutions
 from rfcrate_runtime import Model
 from rfcrate_runtime.backends.base import interleaved
 from rfcrate_runtime.backends.onnxruntime import onnxruntime, session_options
 from rfcrate_runtime.backends.openvino import import_openvino
-from rfcrate_runtime.bundle import Bundle, Manifest
+from rfcrate_runtime.bundle.format import Bundle, Manifest
 
 os.environ["NNCF_CI"] = "1"  # with the next line, keeps NNCF from sending usage events
 sys.modules["openvino_telemetry"] = None
@@ -121,7 +121,7 @@ class Contest:
 
     def bundle(self, precision):
         graph, tuned = bundle_graphs(in_precision(self.graph, precision, self.windows), precision)
-        test = make_self_test(self.windows, partial(predict, self.model), Session(graph))
+        test = make_self_test(self.windows, partial(predict, self.model), GraphRunner(graph))
         manifest = Manifest(
             front_end=self.front_end,
             task=TASK,

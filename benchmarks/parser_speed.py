@@ -12,8 +12,8 @@ from pathlib import Path
 
 import csiread
 
-from rfcrate.capture import Parser, read_capture
-from rfcrate.console import say, say_table
+from rfcrate.capture import open_parser, read_capture
+from rfcrate.io.console import say, say_table
 
 ROUNDS = 15
 LIVE_READ_BYTES = 256
@@ -34,7 +34,7 @@ def read_with_csiread(path, reader):
 
 
 def read_live(path):
-    data, parser = path.read_bytes(), Parser.recognising(path.name)
+    data, parser = path.read_bytes(), open_parser(path.name)
     for start in range(0, len(data), LIVE_READ_BYTES):
         parser.feed(data[start : start + LIVE_READ_BYTES])
     parser.finish()

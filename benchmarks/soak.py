@@ -18,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rfcrate.console import say, say_table
+from rfcrate.io.console import say, say_table
 
 WRAP_US, HOUR_US = 2**32, 3_600_000_000
 FAULT_EVERY_US, STALL_US, JUNK_BYTES = 600_000_000, 7_000_000, 3000

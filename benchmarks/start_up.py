@@ -16,7 +16,7 @@ import tempfile
 import time
 from importlib.util import find_spec
 
-from rfcrate.console import say_table
+from rfcrate.io.console import say_table
 
 OPTIONAL = ["torch", "onnx", "scipy", "openvino", "tensorrt", "tensorrt_rtx", "pycuda", "paho"]
 RFCRATE = "import sys; sys.modules.update(dict.fromkeys({})); from rfcrate.cli import main; main()"

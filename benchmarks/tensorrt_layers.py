@@ -15,11 +15,11 @@ from plain_lowering import plain_graph
 
 import rfcrate
 from rfcrate.architecture import Architecture
-from rfcrate.console import say, say_table
+from rfcrate.io.console import say, say_table
+from rfcrate.io.settings import read_yaml
 from rfcrate.model import RFCrate
-from rfcrate.settings import read_yaml
 from rfcrate_export.engines import onnx_graph
-from rfcrate_export.tensorrt.builder import Network
+from rfcrate_export.targets.tensorrt.builder import Network
 from rfcrate_runtime.backends.tensorrt.library import RTX, load_library
 
 SIZES = read_yaml(Path(rfcrate.__file__).parent / "configs" / "sizes.yaml")

@@ -15,9 +15,9 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from rfcrate.console import say_table
 from rfcrate.data import Entry, read_data_set
-from rfcrate.data.writing import write_manifest
+from rfcrate.data.manifest.writing import write_manifest
+from rfcrate.io.console import say_table
 
 ONE_EPOCH = ["training.epochs=1", "augment.variants=1", "validation.refit=0"]
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 from pydantic import Field, model_validator
 
-from rfcrate.settings import Settings
+from rfcrate.io.settings import Settings
 
 Activation = Literal["crelu", "zrelu", "modrelu", "cardioid"]
 

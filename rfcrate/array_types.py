@@ -1,5 +1,6 @@
 """Names for the array types in signatures."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,3 +11,5 @@ Bools = NDArray[np.bool_]
 Ints = NDArray[np.integer[Any]]
 Floats = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
+
+Infer = Callable[[Complexes], Floats]  # windows [batch, tokens, values] -> scores [batch, outputs]

@@ -11,8 +11,8 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from rfcrate.console import note, say
 from rfcrate.errors import InputError, RfcrateError
+from rfcrate.io.console import note, say
 from rfcrate.version import __version__
 
 EXTRA_OF_MODULE = {

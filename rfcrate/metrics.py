@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rfcrate.arrays import Array, Floats
+from rfcrate.array_types import Array, Floats
 from rfcrate.data import Example, truth
 from rfcrate.task import Task
 
@@ -29,6 +29,16 @@ def mean_interval(values: Floats) -> list[float]:
     spread = float(values.std(ddof=min(1, len(values) - 1)))
     mean, half = float(values.mean()), Z_95 * spread / math.sqrt(len(values))
     return [max(mean - half, 0.0), mean + half]
+
+
+def points_lost(accuracy: float, reference_accuracy: float) -> float:
+    """A classifier's loss against a reference. Rounded, so that 0.9 - 0.89 meets a limit of 1."""
+    return round(100 * (reference_accuracy - accuracy), 9)
+
+
+def error_rise_percent(error: float, reference_error: float) -> float:
+    """A regression model's loss against a reference."""
+    return 100 * (error - reference_error) / max(reference_error, 1e-12)
 
 
 def errors(task: Task, outputs: Floats, expected: Floats) -> Floats:

@@ -10,9 +10,9 @@ from typing import Any, Literal
 from pydantic import Field
 
 from rfcrate.architecture import Architecture
-from rfcrate.data.augment import Augmentation
+from rfcrate.data.tokens.augment import Augmentation
 from rfcrate.errors import InputError, suggest
-from rfcrate.settings import Settings, parse_yaml, read_yaml, validate
+from rfcrate.io.settings import Settings, parse_yaml, read_yaml, validate
 from rfcrate.signal import AnyFrontEnd
 from rfcrate.task import Metric
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from rfcrate.architecture import Architecture
 from rfcrate.data import Entry, Example, ValidationCut
-from rfcrate.data.samples import read_samples
+from rfcrate.data.tokens.run_samples import read_samples
 from rfcrate.errors import InputError
-from rfcrate.files import parse_json, read_text
+from rfcrate.io.files import parse_versioned_json, read_text
+from rfcrate.io.settings import Settings, read_yaml, validate
 from rfcrate.recipe import Recipe
-from rfcrate.settings import Settings, read_yaml, validate
 from rfcrate.signal import FrontEnd
 from rfcrate.task import Task
 from rfcrate.version import __version__
@@ -54,14 +54,9 @@ def read_record(folder: Path) -> RunRecord:
         cause = f"is not a run (it has no {RECORD_NAME})" if folder.exists() else "does not exist"
         raise InputError(folder, cause, "Name the --out folder of rfcrate train.")
     path = folder / RECORD_NAME
-    try:
-        values = parse_json(read_text(path, MAX_RECORD_BYTES))
-        version = int(values["format_version"])
-    except (ValueError, TypeError, KeyError):
-        raise InputError(path, "is damaged", "Copy the run again, or train again.") from None
-    if version > FORMAT_VERSION:
-        cause = f"has format {version}, and this rfcrate reads up to format {FORMAT_VERSION}"
-        raise InputError(folder, cause, "Upgrade rfcrate.")
+    text = read_text(path, MAX_RECORD_BYTES)
+    fix = "Copy the run again, or train again."
+    values = parse_versioned_json(text, path, "an rfcrate run", FORMAT_VERSION, fix)
     return validate(RunRecord, values, path)
 
 

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from typing import Literal
 
+import numpy as np
 from pydantic import Field, model_validator
 
-from rfcrate.settings import Settings
+from rfcrate.array_types import Floats
+from rfcrate.io.settings import Settings
 
 IDLE = "idle"  # the class that means "nothing is happening"; it never becomes an event
 Metric = Literal["mae", "mpjpe"]  # mean absolute error; mean per-joint position error
@@ -42,3 +44,10 @@ class Task(Settings):
                     f"found [{len(self.outputs)}] without '{joint}_{missing[0]}'"
                 )
         return [[own[axis] for axis in axes] for own in places.values()]
+
+
+def softmax(scores: Floats, temperature: float = 1.0) -> Floats:
+    """A classifier's logits as probabilities, along the last axis."""
+    shifted = scores - scores.max(axis=-1, keepdims=True)  # so that exp() cannot overflow
+    odds = np.exp(shifted / temperature)
+    return odds / odds.sum(axis=-1, keepdims=True)

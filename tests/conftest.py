@@ -66,7 +66,7 @@ def succeed(*arguments):
 @pytest.fixture(scope="session")
 def simulated_data(tmp_path_factory):
     """Simulated Intel 5300 gestures of four people, with session.dat and session.json."""
-    from rfcrate.simulate.wifi import write_data_set
+    from rfcrate.simulate.data_sets.wifi_gestures import write_data_set
 
     folder = tmp_path_factory.mktemp("simulated") / "data"
     write_data_set(folder, radio="intel5300", people=4, takes=5, seed=0)

@@ -13,18 +13,20 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from rfcrate.capture import CaptureOptions
-from rfcrate.console import printable, warn
 from rfcrate.errors import InputError
-from rfcrate.files import atomic_folder, refuse_overwrite, write_atomic
-from rfcrate_calibration.catalogue import Catalogue, unique
-from rfcrate_calibration.choice import Candidate, candidates_of, choose
-from rfcrate_calibration.estimates import estimate_latencies
-from rfcrate_calibration.held_out import HeldOut
-from rfcrate_calibration.identity import variant_id
-from rfcrate_calibration.machine import Machine, examine_machine
-from rfcrate_calibration.page import render_report
-from rfcrate_calibration.reasons import reasons
-from rfcrate_calibration.report import (
+from rfcrate.io.console import printable, warn
+from rfcrate.io.files import atomic_folder, refuse_overwrite, write_atomic
+from rfcrate_calibration.measure.catalogue import Catalogue, unique
+from rfcrate_calibration.measure.content_ids import variant_id
+from rfcrate_calibration.measure.held_out import HeldOut
+from rfcrate_calibration.measure.inputs import ModelInput, open_sources
+from rfcrate_calibration.measure.machine import Machine, examine_machine
+from rfcrate_calibration.measure.sweep import Sweep
+from rfcrate_calibration.report.choice import Candidate, candidates_of, choose
+from rfcrate_calibration.report.html import render_report
+from rfcrate_calibration.report.reasons import reasons
+from rfcrate_calibration.report.roofline import estimate_latencies
+from rfcrate_calibration.report.schema import (
     JSON_NAME,
     PAGE_NAME,
     RECOMMENDED_NAME,
@@ -37,9 +39,7 @@ from rfcrate_calibration.report import (
     TaskKind,
     read_report,
 )
-from rfcrate_calibration.sources import Source, open_sources
-from rfcrate_calibration.sweep import Sweep
-from rfcrate_runtime.bundle import Bundle
+from rfcrate_runtime.bundle.format import Bundle
 
 
 @dataclass(frozen=True)
@@ -141,7 +141,7 @@ def _rows_by_variant(reports: Mapping[Path, Report]) -> dict[str, list[Row]]:
     return dict(rows)
 
 
-def _require_known(sources: Sequence[Source], known: Mapping[str, Sequence[Row]]) -> None:
+def _require_known(sources: Sequence[ModelInput], known: Mapping[str, Sequence[Row]]) -> None:
     for source in sources:
         if source.variant not in known:
             cause = "is a run" if source.run else "has no accuracy in the merged report"

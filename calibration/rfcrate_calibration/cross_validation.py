@@ -11,24 +11,25 @@ from urllib.parse import quote
 import numpy as np
 from scipy import stats
 
-from rfcrate.arrays import Floats
+from rfcrate.array_types import Floats
 from rfcrate.capture import CaptureOptions
-from rfcrate.console import note, warn
 from rfcrate.data import Entry, Example, load_examples
-from rfcrate.data.leakage import StaticControl
-from rfcrate.data.prepare import prepare
 from rfcrate.data.splits import describe
 from rfcrate.errors import InputError
+from rfcrate.io.console import note, warn
 from rfcrate.metrics import score
 from rfcrate.recipe import Recipe
 from rfcrate.run import Run
-from rfcrate.training import predict_recordings, session
-from rfcrate.training.folder import RunFolder
-from rfcrate.training.workers import Workers
+from rfcrate.training.distributed import Workers
+from rfcrate.training.inputs import prepare
+from rfcrate.training.leakage import StaticControl
+from rfcrate.training.predict import predict_recordings
+from rfcrate.training.run_writer import RunFolder
+from rfcrate.training.train import identity, train
 from rfcrate_calibration.evaluation import finite_outputs
-from rfcrate_export.options import Precision
-from rfcrate_export.pipeline import Exporter
-from rfcrate_runtime.model import Model
+from rfcrate_export.exporter import Exporter
+from rfcrate_runtime.api.model import Model
+from rfcrate_runtime.bundle import Precision
 
 Group = Literal["user", "room"]
 
@@ -114,9 +115,9 @@ class CrossValidation:
         recipe = self.recipe.model_copy(update={"training": schedule})
         data = prepare(recipe, fold.seen, self.options, self.strict)
         if not RunFolder(path).is_finished:
-            return session.train(data, path, workers=self.workers)
+            return train(data, path, workers=self.workers)
         run = Run.open(path)
-        if run.record.identity != session.identity(data):
+        if run.record.identity != identity(data):
             cause = "was trained with other settings or data"
             raise InputError(path, cause, "Choose another --out.")
         return run

@@ -11,20 +11,21 @@ from typing import Any
 
 import numpy as np
 
-from rfcrate.arrays import Floats
+from rfcrate.array_types import Floats, Infer
 from rfcrate.capture import CaptureOptions
-from rfcrate.console import note, say, say_table
 from rfcrate.data import Entry, Example, ValidationCut, load_examples
-from rfcrate.data.examples import recording_outputs
 from rfcrate.data.splits import default_split, require_known_classes, rows_of_split
+from rfcrate.data.tokens.examples import recording_outputs
 from rfcrate.errors import InputError
+from rfcrate.io.console import note, say, say_table
 from rfcrate.metrics import score
 from rfcrate.run import Run
 from rfcrate.signal import FrontEnd
 from rfcrate.task import IDLE, Task
-from rfcrate_runtime.detector import DetectorSettings, Infer, tune_detector
-from rfcrate_runtime.model import Model
-from rfcrate_runtime.scoring import score_stream
+from rfcrate_runtime.api.model import Model
+from rfcrate_runtime.detector import DetectorSettings
+from rfcrate_runtime.tuning.event_scores import score_stream
+from rfcrate_runtime.tuning.thresholds import tune_detector
 
 GROUPS = {"per_class": "class", "per_user": "person", "per_room": "room"}
 STREAM_ROWS = {
@@ -77,7 +78,7 @@ def open_predictor(path: Path, backend: str | None) -> Iterator[Predictor]:
 
 
 def _run_predictor(run: Run) -> Predictor:
-    from rfcrate.training import predict
+    from rfcrate.training.predict import predict
 
     infer = partial(predict, run.load_model())
 

@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 from pydantic import Field, PositiveFloat, model_validator
 
 from rfcrate.errors import InputError, suggest
-from rfcrate.settings import Settings, read_yaml, validate
+from rfcrate.io.settings import Settings, read_yaml, validate
 
 SHIPPED_FOLDER = Path(__file__).parent / "profiles"
 SUFFIXES = (".yaml", ".yml")

@@ -8,16 +8,17 @@ from functools import partial
 from pathlib import Path
 
 from rfcrate.capture import CaptureOptions
-from rfcrate.console import note
 from rfcrate.data import Example, load_examples, read_data_set
 from rfcrate.errors import InputError
-from rfcrate.files import refuse_overwrite, warn_of_other_ending
+from rfcrate.io.console import note
+from rfcrate.io.files import refuse_overwrite, warn_of_other_ending
 from rfcrate.run import Run, newest_run
 from rfcrate_devices import find_profile
-from rfcrate_export.options import Int8Options, Precision
-from rfcrate_export.report import Gate, Report
-from rfcrate_export.tensorrt import add_plan
-from rfcrate_runtime.bundle import Bundle
+from rfcrate_export.checks.parity import Parity, ParityLimits
+from rfcrate_export.options import Int8Options
+from rfcrate_export.targets.tensorrt import add_plan
+from rfcrate_runtime.bundle import Precision
+from rfcrate_runtime.bundle.format import Bundle
 
 MAX_TRAINING_RECORDINGS = 512  # calibration gains nothing from more
 
@@ -28,7 +29,7 @@ class Outcome:
     out: Path
     bundle: Bundle
     plan_message: str
-    report: Report | None = None  # None for a bundle that only got a plan
+    report: Parity | None = None  # None for a bundle that only got a plan
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Job:
     device: str | None
     out: Path | None
     force: bool
-    gate: Gate
+    gate: ParityLimits
     int8: Int8Options
     densities: bool
 
@@ -64,7 +65,7 @@ class Job:
         out = self.out or _beside(run.path, f"-{precision}.rfc")
         self._require_writable(out)
         self._require_options_apply(run, precision)
-        from rfcrate_export.pipeline import Exporter
+        from rfcrate_export.exporter import Exporter
 
         exported = Exporter(run, *self._examples(run), self.densities).export(precision, self.int8)
         self.gate.enforce(exported.report, run.path)
@@ -78,7 +79,7 @@ class Job:
         if self.precision not in (None, original.manifest.precision):
             cause = f"is {original.manifest.precision}, and a bundle's precision cannot be changed"
             raise InputError(source, cause, f"Export its run with --engine {self.precision}.")
-        if self.data or self.densities or self.gate != Gate() or self.int8.model_fields_set:
+        if self.data or self.densities or self.gate != ParityLimits() or self.int8.model_fields_set:
             flags = "--data, --densities, the gates and the INT8 options"
             cause = f"is a bundle, so {flags} have nothing to act on"
             raise InputError(source, cause, "Leave them out, or export its run.")

@@ -86,9 +86,9 @@ def export(
     Example: rfcrate export runs/wave --engine int8 --max-drop 1 --out wave.rfc
     """
     from rfcrate.capture import CaptureOptions
-    from rfcrate_export.job import Job
+    from rfcrate_export.api import Job
+    from rfcrate_export.checks.parity import ParityLimits
     from rfcrate_export.options import Int8Options, from_flags
-    from rfcrate_export.report import Gate
     from rfcrate_export.summary import print_outcome
 
     job = Job(
@@ -99,7 +99,7 @@ def export(
         device=device,
         out=out,
         force=force,
-        gate=from_flags(Gate, max_drop=max_drop, min_agreement=min_agreement),
+        gate=from_flags(ParityLimits, max_drop=max_drop, min_agreement=min_agreement),
         int8=from_flags(Int8Options, ranges=ranges, float_layers=float_layers),
         densities=densities,
     )

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import onnx
 
-from rfcrate.arrays import Complexes
+from rfcrate.array_types import Complexes
 from rfcrate.model import RFCrate
-from rfcrate_export.byte_copies import with_byte_copies
-from rfcrate_export.convolutions import as_convolutions
-from rfcrate_export.folding import fold_constants
-from rfcrate_export.fp16 import to_fp16
-from rfcrate_export.graph import Graph
-from rfcrate_export.int8 import Quantiser
-from rfcrate_export.int8.observation import observe
-from rfcrate_export.lowering import lower
-from rfcrate_export.onnx_writer import Writer, to_onnx
-from rfcrate_export.options import Int8Options, Precision
+from rfcrate_export.graph.folding import fold_constants
+from rfcrate_export.graph.onnx_writer import Writer, to_onnx
+from rfcrate_export.graph.values import Graph
+from rfcrate_export.lowering.network import lower
+from rfcrate_export.options import Int8Options
+from rfcrate_export.precision.fp16 import to_fp16
+from rfcrate_export.precision.int8 import Quantiser
+from rfcrate_export.precision.int8.observation import observe
+from rfcrate_export.targets.onnxruntime import with_byte_copies
+from rfcrate_export.targets.openvino import as_convolutions
+from rfcrate_runtime.bundle import Precision
 
 INT8_TUNINGS = {"onnxruntime": with_byte_copies, "openvino": as_convolutions}
 

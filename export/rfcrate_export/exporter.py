@@ -12,28 +12,30 @@ import numpy as np
 import onnx
 import torch
 
-from rfcrate.arrays import Complexes, Floats
+from rfcrate.array_types import Complexes, Floats, Infer
 from rfcrate.data import Example
-from rfcrate.data.examples import recording_outputs
+from rfcrate.data.splits import evenly_spaced
+from rfcrate.data.tokens.examples import recording_outputs
 from rfcrate.errors import InputError, RfcrateError
 from rfcrate.metrics import score
 from rfcrate.run import WEIGHTS_NAME, Run
-from rfcrate.training import predict
+from rfcrate.training.predict import predict
 from rfcrate.version import __version__
-from rfcrate_export.check import check_graph
+from rfcrate_export.checks.parity import Int8Choice, Parity, deviation
+from rfcrate_export.checks.sampling import noise_windows, sample_windows
+from rfcrate_export.checks.self_test import make_self_test
 from rfcrate_export.engines import bundle_graphs, in_precision, real_graph
-from rfcrate_export.graph import Graph
-from rfcrate_export.int8 import Int8Search
-from rfcrate_export.onnx_writer import to_onnx
-from rfcrate_export.options import Int8Options, Precision
-from rfcrate_export.products import multiply_adds
-from rfcrate_export.report import Int8Choice, Report, deviation
-from rfcrate_export.sampling import noise_windows, sample_windows, spread_sample
-from rfcrate_export.self_test import Infer, make_self_test
-from rfcrate_export.session import Session
+from rfcrate_export.graph.complex_linear import multiply_adds
+from rfcrate_export.graph.onnx_writer import to_onnx
+from rfcrate_export.graph.runner import GraphRunner
+from rfcrate_export.graph.values import Graph
+from rfcrate_export.options import Int8Options
+from rfcrate_export.precision.int8 import Int8Search
+from rfcrate_export.targets.tensorrt.graph_rules import check_graph
 from rfcrate_runtime.backends.onnxruntime import onnxruntime
-from rfcrate_runtime.bundle import Bundle, Manifest
-from rfcrate_runtime.detector import tune_detector
+from rfcrate_runtime.bundle import Precision
+from rfcrate_runtime.bundle.format import Bundle, Manifest
+from rfcrate_runtime.tuning.thresholds import tune_detector
 
 DEFAULT_INT8 = Int8Options()
 CALIBRATION_WINDOWS = 256
@@ -44,7 +46,7 @@ PARITY_LIMIT = 1e-3  # of the largest score; rounding gives about a thousandth o
 @dataclass(frozen=True)
 class Exported:
     bundle: Bundle
-    report: Report
+    report: Parity
 
 
 class Exporter:
@@ -70,7 +72,7 @@ class Exporter:
         self._validation = self._windows(validation, "validation")
         self._expected = self._outputs(self._reference, "PyTorch")
         self._graph = real_graph(self._model, densities)
-        fp32 = Session(to_onnx(self._graph))
+        fp32 = GraphRunner(to_onnx(self._graph))
         self._require_parity(fp32)
         # Tuned in FP32, so that every precision of a run has the same settings.
         self._detector = tune_detector(fp32, run.task, run.front_end, self._examples)
@@ -79,9 +81,9 @@ class Exporter:
         graph, choice = self._build(precision, int8)
         model, cpu_graphs = bundle_graphs(graph, precision)
         check_graph(model, self._run.path)
-        engine, content = Session(model), model.SerializeToString()
+        engine, content = GraphRunner(model), model.SerializeToString()
         figures = self._compare(self._outputs(engine, precision))
-        report = Report(precision=precision, graph_bytes=len(content), int8=choice, **figures)
+        report = Parity(precision=precision, graph_bytes=len(content), int8=choice, **figures)
         test = make_self_test(self._train, self._reference, engine)
         manifest = Manifest(
             front_end=self._run.front_end,
@@ -118,7 +120,7 @@ class Exporter:
         return predict(self._model, windows)
 
     def _require_parity(self, fp32: Infer) -> None:
-        windows = spread_sample(self._validation, PARITY_WINDOWS)
+        windows = evenly_spaced(self._validation, PARITY_WINDOWS)
         expected = self._reference(windows)
         # The median, since zReLU jumps, and so can magnify one window's rounding.
         error = np.median(np.abs(fp32(windows) - expected).max(1))
@@ -143,7 +145,7 @@ class Exporter:
             figures[f"reference_{name}"] = score(task, theirs, self._examples)[name]
         return figures
 
-    def _provenance(self, report: Report) -> dict[str, Any]:
+    def _provenance(self, report: Parity) -> dict[str, Any]:
         return {
             "run": self._run.path.resolve().name,
             "recipe": self._run.recipe.name,

@@ -6,9 +6,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from rfcrate.settings import Settings, SettingsType, validate
+from rfcrate.io.settings import Settings, SettingsType, validate
 
-Precision = Literal["fp32", "fp16", "int8"]
 RangeMethod = Literal["max", "percentile", "mse", "entropy"]
 
 

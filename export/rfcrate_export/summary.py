@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from rfcrate.console import note, say, say_json, say_table, warn
-from rfcrate_export.job import Outcome
-from rfcrate_export.report import Report
+from rfcrate.io.console import note, say, say_json, say_table, warn
+from rfcrate_export.api import Outcome
+from rfcrate_export.checks.parity import Parity
 
 LOW_AGREEMENT = 0.98
 
@@ -28,7 +28,7 @@ def print_outcome(outcome: Outcome, as_json: bool) -> None:
         warn(f"{precision} changes {changed}. {report.remedy} to keep more of them.")
 
 
-def _rows(report: Report) -> Iterator[tuple[str, str]]:
+def _rows(report: Parity) -> Iterator[tuple[str, str]]:
     if choice := report.int8:
         integer = choice.layers - len(choice.float_layers)
         yield "INT8 layers", f"{integer} of {choice.layers}, with {choice.ranges} ranges"

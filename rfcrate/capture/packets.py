@@ -9,8 +9,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from rfcrate.arrays import Complexes, Floats
-from rfcrate.settings import Settings
+from rfcrate.array_types import Complexes, Floats
+from rfcrate.io.settings import Settings
 
 MAX_AXIS_LENGTH = 2**16  # of each axis of a packet
 

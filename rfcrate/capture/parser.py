@@ -6,7 +6,6 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
-from rfcrate.capture.options import CaptureOptions
 from rfcrate.capture.packets import Packets
 
 BLOCK_BYTES = 2**16  # read and decoded at a time, so that scratch arrays stay in the cache
@@ -30,13 +29,6 @@ class Parser(ABC):
     def __init__(self) -> None:
         self.skipped: Counter[str] = Counter()  # records, lines or stretches of junk, by reason
         self.warnings: list[str] = []  # only ever appended to, and bounded
-
-    @staticmethod
-    def recognising(source: str, options: CaptureOptions | None = None) -> Parser:
-        """A parser for whichever format the bytes turn out to have. `source` names them."""
-        from rfcrate.capture.recognition import RecognisingParser  # a subclass of this one
-
-        return RecognisingParser(source, options or CaptureOptions())
 
     @abstractmethod
     def feed(self, data: bytes) -> list[Packets]:

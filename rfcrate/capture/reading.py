@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from rfcrate.arrays import Complexes, Floats, Ints
-from rfcrate.capture.clock import PAUSE_US
-from rfcrate.capture.file_blocks import file_blocks
+from rfcrate.array_types import Complexes, Floats, Ints
+from rfcrate.capture.common_layout import count_layouts, gather, shared_layout
+from rfcrate.capture.framing.blocks import file_blocks
 from rfcrate.capture.options import CaptureOptions
 from rfcrate.capture.packets import Layout, Packets
 from rfcrate.capture.parser import DAMAGED, Parser
-from rfcrate.capture.shared_links import count_layouts, gather, shared_layout
-from rfcrate.console import warn
+from rfcrate.capture.wifi.clock import PAUSE_US
+from rfcrate.capture.wifi.detect import open_parser
 from rfcrate.errors import InputError
+from rfcrate.io.console import warn
 
 OTHER_LAYOUT = "other layout"
 _WARN_OF_DAMAGE_SHARE = 0.1
@@ -90,7 +91,7 @@ def read_packets(path: Path, parser: Parser) -> list[Packets]:
 
 
 def read_capture(path: Path, options: CaptureOptions | None = None) -> Capture:
-    parser = Parser.recognising(str(path), options)
+    parser = open_parser(str(path), options)
     runs = parser.read_all(file_blocks(path))
     layout, counts = shared_layout(runs), count_layouts(runs)
     packets = gather(runs, layout)

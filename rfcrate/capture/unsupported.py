@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import struct
 
-from rfcrate.capture import pcap
+from rfcrate.capture.framing import pcap
 
 HEAD_BYTES = 64
 SUPPORTED = (

@@ -29,8 +29,8 @@ def convert(
 
     from rfcrate.capture import CaptureOptions, read_capture
     from rfcrate.capture.parser import describe_skipped
-    from rfcrate.console import say, warn
-    from rfcrate.files import atomic_file, refuse_overwrite, warn_of_other_ending
+    from rfcrate.io.console import say, warn
+    from rfcrate.io.files import atomic_file, refuse_overwrite, warn_of_other_ending
 
     if force and out.is_file() and capture.is_file() and out.samefile(capture):
         raise InputError(out, "is the capture itself", "Choose another --out.")

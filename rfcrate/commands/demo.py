@@ -9,8 +9,8 @@ from typing import Annotated
 
 from typer import Option
 
-from rfcrate.console import say
-from rfcrate.files import refuse_overwrite
+from rfcrate.io.console import say
+from rfcrate.io.files import refuse_overwrite
 
 
 def demo(

@@ -31,11 +31,11 @@ def explain(
     Example: rfcrate explain runs/wave --data takes --out explained
     """
     from rfcrate.capture import CaptureOptions
-    from rfcrate.console import say
     from rfcrate.data import read_data_set
     from rfcrate.data.splits import default_split, rows_of_split
     from rfcrate.errors import InputError
-    from rfcrate.files import refuse_overwrite, write_atomic
+    from rfcrate.io.console import say
+    from rfcrate.io.files import refuse_overwrite, write_atomic
     from rfcrate.run import Run
 
     paths = [run, other] if other else [run]

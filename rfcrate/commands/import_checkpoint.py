@@ -25,7 +25,7 @@ def import_checkpoint(
 
     Example: rfcrate import widar.pth --config widar.yaml --out runs/widar
     """
-    from rfcrate.console import note, say
+    from rfcrate.io.console import note, say
     from rfcrate.upstream import import_run
 
     names = None if outputs is None else [name.strip() for name in outputs.split(",")]

@@ -34,11 +34,11 @@ def manifest(
 
     Example: rfcrate manifest widar3 --subset six --split cross-room --out widar3-rooms.csv
     """
-    from rfcrate.console import say
-    from rfcrate.data.layouts import list_published
-    from rfcrate.data.tree import files_under
-    from rfcrate.data.writing import write_manifest
-    from rfcrate.files import refuse_overwrite
+    from rfcrate.data.manifest.listing import files_under
+    from rfcrate.data.manifest.writing import write_manifest
+    from rfcrate.data.published import list_published
+    from rfcrate.io.console import say
+    from rfcrate.io.files import refuse_overwrite
 
     refuse_overwrite(out, force)
     held_out = [value.strip() for value in test.split(",") if value.strip()]

@@ -8,25 +8,25 @@ from typing import Annotated, Any, NamedTuple
 
 import typer
 
-from rfcrate.console import say
 from rfcrate.errors import InputError, suggest
-from rfcrate.files import refuse_overwrite
+from rfcrate.io.console import say
+from rfcrate.io.files import refuse_overwrite
 
 
 class Simulator(NamedTuple):
-    module: str  # in rfcrate.simulate, with a function write_data_set
+    module: str  # in rfcrate.simulate.data_sets, with a function write_data_set
     rows: str  # what its manifest lists
     recipe: str  # a shipped one, or a file in the data set
     own_option: str | None = None
 
 
 KINDS = {
-    "wifi": Simulator("wifi", "wifi takes", "wifi-gesture", "radio"),
-    "wifi-gait": Simulator("gait", "walks", "gaitid", "radio"),
-    "wifi-pose": Simulator("pose", "poses", "wip-pose", "radio"),
-    "wifi-breathing": Simulator("breathing", "takes", "wip-breath", "radio"),
+    "wifi": Simulator("wifi_gestures", "wifi takes", "wifi-gesture", "radio"),
+    "wifi-gait": Simulator("wifi_gait", "walks", "gaitid", "radio"),
+    "wifi-pose": Simulator("wifi_pose", "poses", "wip-pose", "radio"),
+    "wifi-breathing": Simulator("wifi_breathing", "takes", "wip-breath", "radio"),
     "radar": Simulator("radar_pose", "radar frames", "{out}/recipe.yaml", "full_frames"),
-    "uwb": Simulator("uwb", "UWB stretches", "uwb-activity"),
+    "uwb": Simulator("uwb_activities", "UWB stretches", "uwb-activity"),
 }
 
 
@@ -83,7 +83,7 @@ def simulate(
         for name, value in {**special, "people": people, "takes": takes}.items()
         if value
     }
-    module = import_module(f"rfcrate.simulate.{simulator.module}")
+    module = import_module(f"rfcrate.simulate.data_sets.{simulator.module}")
     count = module.write_data_set(out, seed=seed, **given)
     say(f"Wrote {count} simulated {simulator.rows} to {out}")
     if kind == "wifi":

@@ -49,12 +49,12 @@ def train(
     Example: rfcrate train --data takes --config wifi-gesture --size nano training.epochs=60
     """
     from rfcrate.capture import CaptureOptions
-    from rfcrate.console import note, say
     from rfcrate.data import read_data_set
-    from rfcrate.data.leakage import report_leakage
-    from rfcrate.data.prepare import prepare
+    from rfcrate.io.console import note, say
     from rfcrate.recipe import load_recipe
     from rfcrate.run import CONFIG_NAME, Run
+    from rfcrate.training.inputs import prepare
+    from rfcrate.training.leakage import report_leakage
 
     init_run, teacher_run = (Run.open(path) if path else None for path in (init, teacher))
     if config is None and (earlier := init_run or teacher_run):
@@ -63,10 +63,10 @@ def train(
     options, entries = CaptureOptions(mac, rate), read_data_set(data)
     out = out or Path("runs", f"{Path(recipe.name).name}-{recipe.size}")
 
-    from rfcrate.training import session
-    from rfcrate.training.folder import RunFolder
-    from rfcrate.training.guides import Guides
-    from rfcrate.training.workers import join_workers
+    from rfcrate.training.distributed import join_workers
+    from rfcrate.training.run_writer import RunFolder
+    from rfcrate.training.train import train as train_run
+    from rfcrate.training.transfer import Guides
 
     RunFolder(out).refuse_if_taken(force)
     with join_workers(device) as workers:
@@ -76,7 +76,7 @@ def train(
         guides = Guides.from_runs(prepared, init_run, teacher_run)
         if workers.is_first:
             report_leakage(prepared, entries)
-        run = session.train(prepared, out, data, guides, workers, force)
+        run = train_run(prepared, out, data, guides, workers, force)
         say(f"{out}: validation {_headline(run.metrics)}")
         if before := run.metrics.get("before_refit"):
             say(f"Before the refit, on people it had not seen: {_headline(before)}")

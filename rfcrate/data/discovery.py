@@ -6,14 +6,14 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from rfcrate.capture import CaptureOptions, Parser
-from rfcrate.console import note, warn
+from rfcrate.capture import CaptureOptions, open_parser
 from rfcrate.data.entry import Entry
-from rfcrate.data.layouts import list_published, recognise, widar3
-from rfcrate.data.manifest import MANIFEST_NAME, SPLIT_OF_NAME, composed, read_manifest
-from rfcrate.data.tree import files_under
+from rfcrate.data.manifest.listing import files_under
+from rfcrate.data.manifest.reading import MANIFEST_NAME, SPLIT_OF_NAME, composed, read_manifest
+from rfcrate.data.published import list_published, recognise, widar3
 from rfcrate.errors import InputError
-from rfcrate.files import open_binary
+from rfcrate.io.console import note, warn
+from rfcrate.io.files import open_binary
 from rfcrate.task import IDLE
 
 _BYTES_TO_RECOGNISE = 2**16
@@ -97,7 +97,7 @@ def _is_capture(path: Path) -> bool:
         return False
     try:
         with open_binary(path) as file:
-            parser = Parser.recognising(str(path), CaptureOptions())
+            parser = open_parser(str(path), CaptureOptions())
             return bool(parser.read_all([file.read(_BYTES_TO_RECOGNISE)]))
     except InputError:
         return False

@@ -6,14 +6,33 @@ import hashlib
 import os
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from typing import TypeVar, overload
 
-from rfcrate.console import note
+import numpy as np
+
+from rfcrate.array_types import Array
 from rfcrate.data.entry import Entry
 from rfcrate.errors import InputError, suggest
-from rfcrate.settings import Settings
+from rfcrate.io.console import note
+from rfcrate.io.settings import Settings
 from rfcrate.task import Task
 
 SPLITS = ("train", "validation", "test", "all")
+
+Item = TypeVar("Item")
+
+
+@overload
+def evenly_spaced(items: Array, most: int) -> Array: ...
+@overload
+def evenly_spaced(items: Sequence[Item], most: int) -> list[Item]: ...
+def evenly_spaced(items: Array | Sequence[Item], most: int) -> Array | list[Item]:
+    """At most this many items from end to end, since data sets are sorted by class or person."""
+    count = min(len(items), most)
+    places = np.linspace(0, len(items) - 1, count).round().astype(int)
+    if isinstance(items, np.ndarray):
+        return items[places]
+    return [items[place] for place in places]
 
 
 def describe(entries: Sequence[Entry]) -> str:

@@ -10,14 +10,14 @@ from functools import cached_property
 import numpy as np
 import torch
 
-from rfcrate.arrays import Bools, Floats
+from rfcrate.array_types import Bools, Floats
 from rfcrate.capture import CaptureOptions
-from rfcrate.console import progress
 from rfcrate.data import Entry
 from rfcrate.errors import InputError
 from rfcrate.explain import subspaces
 from rfcrate.explain.sample import draw_sample
 from rfcrate.explain.trace import BATCH_SIZE, Trace, masked_outputs, trace, with_untrained_blocks
+from rfcrate.io.console import progress
 from rfcrate.metrics import errors
 from rfcrate.model import RFCrate, subspace_regulariser
 from rfcrate.run import Run

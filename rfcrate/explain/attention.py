@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rfcrate.arrays import Complexes, Floats
+from rfcrate.array_types import Complexes, Floats
 from rfcrate.pages import Axis
 from rfcrate.signal import FrontEnd, WifiFrontEnd
-from rfcrate.signal.frames import FrameFrontEnd
-from rfcrate.signal.series import SlowTimeFrontEnd
+from rfcrate.signal.patches import FrameFrontEnd
+from rfcrate.signal.slow_time import SlowTimeFrontEnd
 
 MAX_ROWS = 64
 

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.manifold import TSNE
 from sklearn.neighbors import NearestNeighbors
 
-from rfcrate.arrays import Floats, Ints
+from rfcrate.array_types import Floats, Ints
 
 MAX_PERPLEXITY = 30
 LABEL_SIZE = np.array([0.2, 0.05])  # the room that a name takes, as shares of the map's sides

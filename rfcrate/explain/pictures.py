@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.image import imsave
 
-from rfcrate.arrays import Floats
+from rfcrate.array_types import Floats
 
 COLOUR_MAP = "magma"
 DARKEST = 0.16  # of the colour map; at its black end, colour could not be told from grey

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from rfcrate.arrays import Array, Complexes, Ints
+from rfcrate.array_types import Array, Complexes, Ints
 from rfcrate.capture import CaptureOptions
 from rfcrate.data import Entry, Example, load_examples, truth
 from rfcrate.data.splits import describe, require_known_classes

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import entr
 
-from rfcrate.arrays import Complexes, Floats, Ints
+from rfcrate.array_types import Complexes, Floats, Ints
 
 _TINY = 1e-30
 

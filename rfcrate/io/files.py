@@ -14,8 +14,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from rfcrate.console import warn
 from rfcrate.errors import InputError
+from rfcrate.io.console import warn
 
 MAX_JSON_DEPTH = 32
 _TOO_DEEP = f"it nests over {MAX_JSON_DEPTH} deep"
@@ -103,6 +103,23 @@ def parse_json(text: str | bytes) -> Any:
         if not (level := below):
             return document
     raise ValueError(_TOO_DEEP)
+
+
+def parse_versioned_json(
+    text: str | bytes, path: Path, kind: str, newest_version: int, fix: str
+) -> dict[str, Any]:
+    """The top of a stored run, bundle or report. `fix` is for a file that is not of this `kind`."""
+    try:
+        values = parse_json(text)
+    except ValueError:
+        values = None
+    version = values.get("format_version") if isinstance(values, dict) else None
+    if type(version) is not int or version < 1:
+        raise InputError(path, f"is damaged, or is not {kind} (it has no format version)", fix)
+    if version > newest_version:
+        cause = f"has format {version}, and this rfcrate reads up to format {newest_version}"
+        raise InputError(path, cause, "Upgrade rfcrate.")
+    return values
 
 
 def is_taken(path: Path) -> bool:

@@ -10,7 +10,7 @@ import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from rfcrate.errors import InputError, suggest
-from rfcrate.files import read_text
+from rfcrate.io.files import read_text
 
 MAX_YAML_BYTES = 2**20
 MAX_YAML_DEPTH = 32

@@ -11,7 +11,7 @@ from safetensors.torch import save
 from torch import Tensor, nn
 
 from rfcrate.errors import InputError
-from rfcrate.files import write_atomic
+from rfcrate.io.files import write_atomic
 
 _COMPLEX = ":complex"
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from rfcrate.console import printable
+from rfcrate.io.console import printable
 from rfcrate.pages.axis import Axis
 from rfcrate.version import __version__
 

@@ -4,15 +4,15 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from rfcrate.capture.arrays import ArrayFormat
-from rfcrate.signal.fmcw import FmcwFrontEnd
+from rfcrate.capture.arrays.parser import ArrayFormat
 from rfcrate.signal.front_end import FrontEnd, TokenStream
+from rfcrate.signal.hops import Hops
 from rfcrate.signal.image import ImageFrontEnd
 from rfcrate.signal.limits import within_limits
-from rfcrate.signal.series import SeriesFrontEnd
-from rfcrate.signal.tokens import Hops
+from rfcrate.signal.radar.front_end import FmcwFrontEnd
+from rfcrate.signal.slow_time import SeriesFrontEnd
 from rfcrate.signal.uwb import UwbFrontEnd
-from rfcrate.signal.wifi import WifiFrontEnd
+from rfcrate.signal.wifi.front_end import WifiFrontEnd
 
 AnyFrontEnd = Annotated[
     WifiFrontEnd | FmcwFrontEnd | UwbFrontEnd | SeriesFrontEnd | ImageFrontEnd,

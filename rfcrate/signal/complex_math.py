@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rfcrate.arrays import Complexes, Floats
+from rfcrate.array_types import Complexes, Floats
 
 
 def parts(z: Complexes) -> Floats:

@@ -11,14 +11,14 @@ from typing import ClassVar, TypeVar
 import numpy as np
 from pydantic import field_validator
 
-from rfcrate.arrays import Array, Complexes, Floats
-from rfcrate.capture import CaptureOptions, Parser, read_packets
-from rfcrate.capture.arrays import IQ, TIME, Arrangement, ArrayFormat, ArrayParser
+from rfcrate.array_types import Array, Complexes, Floats
+from rfcrate.capture import CaptureOptions, Parser, open_parser, read_packets
+from rfcrate.capture.arrays.parser import IQ, TIME, Arrangement, ArrayFormat, ArrayParser
 from rfcrate.capture.packets import Layout, Packets
-from rfcrate.console import warn
 from rfcrate.errors import InputError
-from rfcrate.settings import Settings
-from rfcrate.signal.tokens import Hops
+from rfcrate.io.console import warn
+from rfcrate.io.settings import Settings
+from rfcrate.signal.hops import Hops
 
 Self = TypeVar("Self", bound="FrontEnd")
 DEFAULT_OPTIONS = CaptureOptions()
@@ -173,7 +173,7 @@ class FrontEnd(Settings, ABC):
         return InputError(source, cause, "Check the order of the axes and the rate in the recipe.")
 
     def _radio_parser(self, source: str, options: CaptureOptions) -> Parser:
-        return Parser.recognising(source, options)
+        return open_parser(source, options)
 
     def _arrangement(self) -> Arrangement:
         axes = self.arrays.axes if self.arrays else (TIME, *self.packet_axes)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rfcrate.arrays import Bools, Complexes, Floats, Ints
+from rfcrate.array_types import Bools, Complexes, Floats, Ints
 
 _CLOCK_TOLERANCE_S = 1e-4  # times in a manifest are rounded
 

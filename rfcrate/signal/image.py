@@ -6,10 +6,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field, model_validator
 
-from rfcrate.arrays import Complexes
-from rfcrate.capture.arrays import RADIO, ArrayFormat, plain_layout
+from rfcrate.array_types import Complexes
+from rfcrate.capture.arrays.parser import RADIO, ArrayFormat, plain_layout
 from rfcrate.capture.packets import MAX_AXIS_LENGTH, Layout
-from rfcrate.signal.frames import FrameFrontEnd
+from rfcrate.signal.patches import FrameFrontEnd
 
 AXES = ("channel", "height", "width")
 Length = Annotated[int, Field(ge=1, le=MAX_AXIS_LENGTH)]

@@ -6,9 +6,9 @@ import math
 from typing import TypeVar
 
 from rfcrate.signal.front_end import FrontEnd
-from rfcrate.signal.phase import link_count
-from rfcrate.signal.series import SlowTimeFrontEnd
-from rfcrate.signal.wifi import WifiFrontEnd
+from rfcrate.signal.slow_time import SlowTimeFrontEnd
+from rfcrate.signal.wifi.cleaning import link_count
+from rfcrate.signal.wifi.front_end import WifiFrontEnd
 
 MAX_TOKENS = 4096  # in a window; attention takes memory for their square
 MAX_WINDOW_VALUES = 2**24

@@ -7,10 +7,10 @@ from abc import abstractmethod
 import numpy as np
 from pydantic import PositiveInt
 
-from rfcrate.arrays import Array, Complexes
+from rfcrate.array_types import Array, Complexes
 from rfcrate.capture.packets import Packets
 from rfcrate.signal.front_end import FrontEnd, TokenStream
-from rfcrate.signal.tokens import Hops
+from rfcrate.signal.hops import Hops
 
 STALL_FRAMES = 2.5  # one lost frame does not restart the window
 MAX_FRAME_VALUES = 2**24

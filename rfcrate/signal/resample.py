@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rfcrate.arrays import Complexes, Floats
-from rfcrate.signal.parts import parts
+from rfcrate.array_types import Complexes, Floats
+from rfcrate.signal.complex_math import parts
 
 MAX_TIME_S = 1e11  # beyond it, a float64 can no longer tell one sample's time from the next
 _CLOCK_TOLERANCE_S = 1e-7

@@ -7,13 +7,13 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from rfcrate.arrays import Array, Complexes, Floats
-from rfcrate.capture.arrays import TIME, ArrayFormat
+from rfcrate.array_types import Array, Complexes, Floats
+from rfcrate.capture.arrays.parser import TIME, ArrayFormat
 from rfcrate.capture.packets import Packets
+from rfcrate.signal.complex_math import power
 from rfcrate.signal.front_end import FrontEnd, TokenStream
-from rfcrate.signal.parts import power
+from rfcrate.signal.hops import Hops
 from rfcrate.signal.resample import HopBatcher, Interpolator
-from rfcrate.signal.tokens import Hops
 
 _TINY = 1e-30
 

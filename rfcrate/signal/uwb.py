@@ -7,10 +7,10 @@ from typing import Literal
 from pydantic import Field, model_validator
 
 from rfcrate.capture import CaptureOptions, Parser
-from rfcrate.capture.arrays import plain_layout
-from rfcrate.capture.operanet import RADIO, OperanetParser
+from rfcrate.capture.arrays.parser import plain_layout
 from rfcrate.capture.packets import Layout
-from rfcrate.signal.series import SlowTimeFrontEnd
+from rfcrate.capture.uwb.operanet import RADIO, OperanetParser
+from rfcrate.signal.slow_time import SlowTimeFrontEnd
 
 
 class UwbFrontEnd(SlowTimeFrontEnd):

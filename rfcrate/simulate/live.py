@@ -1,6 +1,6 @@
 """One radio, one room and one person, for as long as you like: gestures in, bytes out.
 
-session = Session("esp32", seed=1)
+session = LiveSimulation("esp32", seed=1)
 data = session.record(2.0)  # two seconds at rest
 session.perform("push", after_s=0.5)
 data += session.record(4.0)
@@ -11,16 +11,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from rfcrate.arrays import Floats
+from rfcrate.array_types import Floats
 from rfcrate.errors import InputError, suggest
-from rfcrate.simulate.body import Movement, Person
-from rfcrate.simulate.channel import Reflector, Room
-from rfcrate.simulate.gestures import GESTURES
-from rfcrate.simulate.impairments import Impairments
+from rfcrate.simulate.people.gestures import GESTURES
+from rfcrate.simulate.people.upper_body import Movement, Person
+from rfcrate.simulate.radio.channel import Reflector, Room
+from rfcrate.simulate.radio.impairments import Impairments
 from rfcrate.simulate.scene import TYPICAL, Scene
 
 
-class Session(Scene):
+class LiveSimulation(Scene):
     """A person or room that is not given is drawn from `seed`."""
 
     def __init__(

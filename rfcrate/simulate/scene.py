@@ -7,12 +7,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rfcrate.arrays import Floats
+from rfcrate.array_types import Floats
 from rfcrate.errors import InputError, suggest
-from rfcrate.simulate.channel import Reflector, Room
-from rfcrate.simulate.figure import CROSS_SECTIONS_M2, scatterers_m
-from rfcrate.simulate.impairments import Impairments
-from rfcrate.simulate.radios import RADIOS, SUBCARRIER_SPACING_HZ
+from rfcrate.simulate.people.skeleton import CROSS_SECTIONS_M2, scatterers_m
+from rfcrate.simulate.radio.channel import Reflector, Room
+from rfcrate.simulate.radio.impairments import Impairments
+from rfcrate.simulate.radio.wifi import RADIOS, SUBCARRIER_SPACING_HZ
 
 DIRECT_PATH_COUNTS = 35.0  # in the radio's 8-bit values
 BLOCK_PACKETS = 1000  # bounds the working memory of a long recording

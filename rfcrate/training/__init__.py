@@ -1,6 +1,1 @@
-"""Training RF-CRATE with SSR."""
-
-from rfcrate.training.predict import predict, predict_recordings
-from rfcrate.training.session import train
-
-__all__ = ["predict", "predict_recordings", "train"]
+"""Training RF-CRATE with SSR. This imports nothing, so that inputs.py loads no torch."""

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from rfcrate.arrays import Array, Complexes
+from rfcrate.array_types import Array, Complexes
 from rfcrate.capture import CaptureOptions
-from rfcrate.data.augment import Augmentation, training_window
-from rfcrate.data.examples import Example, truth
-from rfcrate.data.tokeniser import Tokeniser
+from rfcrate.data.tokens.augment import Augmentation, training_window
+from rfcrate.data.tokens.examples import Example, truth
+from rfcrate.data.tokens.tokeniser import Tokeniser
 from rfcrate.signal import FrontEnd
 from rfcrate.task import IDLE, Task
 

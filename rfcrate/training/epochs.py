@@ -11,19 +11,19 @@ from typing import Any
 
 import torch
 
-from rfcrate.console import note, progress
 from rfcrate.data import truth
-from rfcrate.data.prepare import TrainingData
-from rfcrate.data.windows import TrainingWindows
 from rfcrate.errors import InputError
+from rfcrate.io.console import note, progress
 from rfcrate.metrics import score
 from rfcrate.model import RFCrate
 from rfcrate.model.weights import read_tensors, write_tensors
-from rfcrate.training.guides import Guides
+from rfcrate.training.batches import TrainingWindows
+from rfcrate.training.distributed import Workers
+from rfcrate.training.inputs import TrainingData
 from rfcrate.training.optimiser import under
 from rfcrate.training.predict import predict_recordings
 from rfcrate.training.trainer import Trainer
-from rfcrate.training.workers import Workers
+from rfcrate.training.transfer import Guides
 
 
 @dataclass

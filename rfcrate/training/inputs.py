@@ -9,14 +9,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from rfcrate.capture import CaptureOptions, Layout
-from rfcrate.console import warn
 from rfcrate.data.entry import Entry
-from rfcrate.data.examples import Example, load_examples, truth, truth_of_entries
+from rfcrate.data.manifest.csv_table import column_name
 from rfcrate.data.splits import ValidationCut, describe, select_split
-from rfcrate.data.table import column_name
+from rfcrate.data.tokens.examples import Example, load_examples, truth, truth_of_entries
 from rfcrate.errors import InputError, suggest
+from rfcrate.io.console import warn
+from rfcrate.io.settings import validate
 from rfcrate.recipe import Recipe
-from rfcrate.settings import validate
 from rfcrate.signal import FrontEnd
 from rfcrate.task import Task
 

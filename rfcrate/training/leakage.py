@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rfcrate.arrays import Floats
+from rfcrate.array_types import Floats
 from rfcrate.capture import CaptureOptions, gather
-from rfcrate.console import note, warn
 from rfcrate.data.entry import Entry
 from rfcrate.errors import InputError
-from rfcrate.files import open_binary
+from rfcrate.io.console import note, warn
+from rfcrate.io.files import open_binary
 from rfcrate.signal import FrontEnd, WifiFrontEnd
-from rfcrate.signal.phase import normalise_gain
+from rfcrate.signal.wifi.cleaning import normalise_gain
 
 if TYPE_CHECKING:
-    from rfcrate.data.prepare import TrainingData
+    from rfcrate.training.inputs import TrainingData
 
 MAX_CONTROL_FILES = 600  # on each side of the split
 _FINGERPRINT_BYTES = 2**16

@@ -9,7 +9,7 @@ from torch.nn import functional
 from rfcrate.model import RFCrate, subspace_densities, subspace_regulariser
 from rfcrate.recipe import Recipe
 from rfcrate.task import Task
-from rfcrate.training.workers import Workers
+from rfcrate.training.distributed import Workers
 
 DISTILLATION_TEMPERATURE = 2.0
 

@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 import torch
 
-from rfcrate.arrays import Complexes, Floats
+from rfcrate.array_types import Complexes, Floats
 from rfcrate.data import Example
-from rfcrate.data.examples import recording_outputs
+from rfcrate.data.tokens.examples import recording_outputs
 from rfcrate.model import RFCrate
 
 BATCH_SIZE = 64

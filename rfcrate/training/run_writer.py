@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from rfcrate.data.prepare import TrainingData
-from rfcrate.data.samples import write_samples
+from rfcrate.data.tokens.run_samples import write_samples
 from rfcrate.errors import InputError
-from rfcrate.files import atomic_folder, is_taken, write_atomic
+from rfcrate.io.files import atomic_folder, is_taken, write_atomic
+from rfcrate.io.settings import to_yaml
 from rfcrate.model import RFCrate
 from rfcrate.model.weights import read_tensors, write_tensors
 from rfcrate.run import CONFIG_NAME, RECORD_NAME, SAMPLES_NAME, WEIGHTS_NAME, RunRecord, is_run
-from rfcrate.settings import to_yaml
+from rfcrate.training.inputs import TrainingData
 
 
 class RunFolder:

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from rfcrate.architecture import Architecture
-from rfcrate.arrays import Floats
+from rfcrate.array_types import Floats
 from rfcrate.data import Example
 from rfcrate.model import RFCrate
 from rfcrate.task import Task

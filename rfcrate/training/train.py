@@ -8,15 +8,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from rfcrate.console import note, printable
-from rfcrate.data.prepare import TrainingData
+from rfcrate.io.console import note, printable
 from rfcrate.metrics import score
 from rfcrate.run import Run, RunRecord
-from rfcrate.training.fit import Fit, fit
-from rfcrate.training.folder import RunFolder
-from rfcrate.training.guides import Guides
+from rfcrate.training.distributed import Workers
+from rfcrate.training.epochs import Fit, fit
+from rfcrate.training.inputs import TrainingData
 from rfcrate.training.predict import predict_recordings
-from rfcrate.training.workers import Workers
+from rfcrate.training.run_writer import RunFolder
+from rfcrate.training.transfer import Guides
 
 NO_GUIDES, ONE_CPU = Guides(), Workers()
 

@@ -8,15 +8,15 @@ from collections.abc import Callable
 import numpy as np
 import torch
 
-from rfcrate.data.windows import TrainingWindows
 from rfcrate.model import RFCrate
 from rfcrate.recipe import Recipe
 from rfcrate.task import Task
-from rfcrate.training.guides import Guides
+from rfcrate.training.batches import TrainingWindows
+from rfcrate.training.distributed import Workers
 from rfcrate.training.objective import Objective
 from rfcrate.training.optimiser import Optimiser
 from rfcrate.training.scaling import TokenScaling, scale_targets
-from rfcrate.training.workers import Workers
+from rfcrate.training.transfer import Guides
 
 REFERENCE_WIDTH = 96
 

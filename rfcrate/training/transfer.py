@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import torch
 
-from rfcrate.console import warn
-from rfcrate.data.prepare import TrainingData
 from rfcrate.errors import InputError
+from rfcrate.io.console import warn
+from rfcrate.io.settings import Settings
 from rfcrate.model import RFCrate
 from rfcrate.run import Run
-from rfcrate.settings import Settings
+from rfcrate.training.inputs import TrainingData
 
 
 @dataclass(frozen=True)

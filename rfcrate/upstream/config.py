@@ -9,8 +9,8 @@ from typing import Any
 from pydantic import Field, PositiveInt, field_validator, model_validator
 
 from rfcrate.errors import InputError
+from rfcrate.io.settings import Settings, read_yaml, validate
 from rfcrate.recipe import Recipe
-from rfcrate.settings import Settings, read_yaml, validate
 from rfcrate.task import Task
 
 # (dim, depth, heads)

@@ -6,10 +6,10 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
-from rfcrate.console import printable, warn
-from rfcrate.files import atomic_folder, refuse_overwrite, write_atomic
+from rfcrate.io.console import printable, warn
+from rfcrate.io.files import atomic_folder, refuse_overwrite, write_atomic
+from rfcrate.io.settings import to_yaml
 from rfcrate.run import CONFIG_NAME, RECORD_NAME, SAMPLES_NAME, WEIGHTS_NAME, Run, RunRecord
-from rfcrate.settings import to_yaml
 from rfcrate.upstream.config import read_config
 
 

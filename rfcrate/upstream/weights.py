@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from rfcrate.errors import InputError
-from rfcrate.files import open_binary
+from rfcrate.io.files import open_binary
 from rfcrate.upstream.config import UpstreamConfig
 
 _SAVE_AGAIN = "Save the weights alone, with torch.save(model.state_dict(), path)."

@@ -1,4 +1,4 @@
-"""Runs bundles: `Model` is the Python face, and api.py reads as the header of the rfc_* functions.
+"""Runs bundles: `Model` is the Python face; api/c_style.py is the header of the rfc_* functions.
 
 The names load on first use, so that a command's --help does not wait for numpy.
 """
@@ -8,7 +8,14 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from rfcrate_runtime.api import (
+        Event,
+        Model,
+        ModelInfo,
         Params,
+        Reading,
+        Status,
+        Stream,
+        StreamStats,
         rfc_default_params,
         rfc_infer,
         rfc_last_error,
@@ -25,11 +32,6 @@ if TYPE_CHECKING:
         rfc_stream_reset,
         rfc_stream_stats,
     )
-    from rfcrate_runtime.detector import Event, Reading
-    from rfcrate_runtime.model import Model, ModelInfo
-    from rfcrate_runtime.pipeline import StreamStats
-    from rfcrate_runtime.status import Status
-    from rfcrate_runtime.stream import Stream
 else:
 
     def __getattr__(name):

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass
 
+from rfcrate.array_types import Infer
 from rfcrate.capture import CaptureOptions, Layout, Packets, gather
 from rfcrate.errors import InputError
 from rfcrate.signal import Hops
-from rfcrate_runtime.bundle import Manifest
-from rfcrate_runtime.detector import Detector, Event, Infer, Reading
+from rfcrate_runtime.bundle.format import Manifest
+from rfcrate_runtime.detector import Detector, Event, Reading
 
 MAX_MISFITS_AT_START = 1000  # packets of the right radio that lack what the model needs
 MISFIT, NON_FINITE = "other antennas or subcarriers than the model's", "NaN or infinity"

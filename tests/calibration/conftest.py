@@ -5,10 +5,10 @@ from contextlib import redirect_stdout
 
 import pytest
 
-from rfcrate_calibration import probe
-from tests.calibration import toys
+from rfcrate_calibration.measure import probe
 from tests.conftest import succeed
-from tests.runtime import toy
+from tests.support import calibration_toys as toys
+from tests.support import toy
 
 
 @pytest.fixture(scope="session")

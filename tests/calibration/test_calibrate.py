@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from rfcrate.data import ValidationCut
-from rfcrate_calibration.identity import variant_id
-from rfcrate_export.pipeline import Exporter
-from rfcrate_runtime.bundle import Bundle
-from tests.calibration import toys
-from tests.calibration.toys import report_in, rows_of
+from rfcrate_calibration.measure.content_ids import variant_id
+from rfcrate_export.exporter import Exporter
+from rfcrate_runtime.bundle.format import Bundle
+from tests.support import calibration_toys as toys
+from tests.support.calibration_toys import report_in, rows_of
 
 WITHOUT_TRAINING = """
 import sys
@@ -134,7 +134,9 @@ def test_a_variant_that_fails_keeps_its_row(calibrate, plain_toy, toy_file, toy_
 
 
 def test_outputs_that_are_not_finite_fail_the_variant(calibrate, toy_file, toy_data, monkeypatch):
-    monkeypatch.setattr("rfcrate_calibration.probe._scores", lambda *_: np.full((12, 3), np.nan))
+    monkeypatch.setattr(
+        "rfcrate_calibration.measure.probe._scores", lambda *_: np.full((12, 3), np.nan)
+    )
     assert "gives NaN or infinity for 12 of 12" in calibrate(toy_file, "--data", toy_data).stdout
 
 
@@ -193,7 +195,10 @@ def test_models_are_compared_only_on_recordings_that_none_trained_on(
     assert (result.returncode, "all of these models kept out" in result.stderr) == (2, True)
     assert calibrate(ann, held_out("most", fraction=0.75), "--data", data).returncode == 0
     validation = report_in(tmp_path / "report")["data"]["validation"]
-    assert (validation["users"], validation["count"] in range(3, 7)) == ([toys.PERSON], True)
+    assert (validation["users"], validation["count"] in range(3, 7)) == (
+        [toys.PERSON],
+        True,
+    )
 
 
 def test_two_bundles_of_one_model_and_precision_are_told_apart(
@@ -201,7 +206,10 @@ def test_two_bundles_of_one_model_and_precision_are_told_apart(
 ):
     first = toys.variant(plain_toy, "int8", run="toy")
     second = replace(first, cpu_graphs={"onnxruntime": first.graph})
-    paths = toys.written(first, tmp_path / "a.rfc"), toys.written(second, tmp_path / "b.rfc")
+    paths = (
+        toys.written(first, tmp_path / "a.rfc"),
+        toys.written(second, tmp_path / "b.rfc"),
+    )
     rows = calibrate(*paths, "--data", toy_data).stdout.splitlines()[1:3]
     names = [row.partition("onnxruntime")[0].split() for row in rows]
     assert names == [["toy", "int8"], ["toy", "int8", "#2"]]
@@ -213,10 +221,16 @@ def test_two_models_of_one_name_stay_apart_and_a_repeat_counts_once(
     calibrate, plain_toy, toy_file, toy_data, tmp_path
 ):
     namesake = toys.variant(plain_toy, provenance={"run": toys.RUN, "weights_sha256": "other"})
-    paths = toys.written(namesake, tmp_path / "b.rfc"), shutil.copy(toy_file, tmp_path / "c.rfc")
+    paths = (
+        toys.written(namesake, tmp_path / "b.rfc"),
+        shutil.copy(toy_file, tmp_path / "c.rfc"),
+    )
     assert calibrate(toy_file, *paths, "--data", toy_data).returncode == 0
     report = report_in(tmp_path / "report")
-    assert [model["name"] for model in report["models"]] == [toys.RUN, f"{toys.RUN}-2"]
+    assert [model["name"] for model in report["models"]] == [
+        toys.RUN,
+        f"{toys.RUN}-2",
+    ]
     assert len(report["measurements"][0]["rows"]) == len(list(tmp_path.glob("report/*/*.rfc"))) == 2
 
 

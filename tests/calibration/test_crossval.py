@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from rfcrate.data import read_data_set
-from rfcrate.data.writing import write_manifest
+from rfcrate.data.manifest.writing import write_manifest
 from rfcrate.run import Run
 from tests.training.helpers import BRIEF
 

@@ -5,8 +5,8 @@ import pytest
 
 from rfcrate.data import read_data_set
 from rfcrate_runtime import Model
-from tests.calibration import toys
-from tests.runtime import toy
+from tests.support import calibration_toys as toys
+from tests.support import toy
 
 
 @pytest.fixture

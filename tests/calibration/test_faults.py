@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from rfcrate_calibration import job, probe
-from tests.export.faults import contents, disk_full_at, kill_while_writing
+from rfcrate_calibration import api
+from rfcrate_calibration.measure import probe
+from tests.support.faults import contents, disk_full_at, kill_while_writing
 
 
 @pytest.fixture
@@ -50,7 +51,7 @@ def test_a_folder_that_is_filled_meanwhile_is_not_replaced(
         theirs.write_text("theirs")
         return "ours"
 
-    monkeypatch.setattr(job, "render_report", render_as_another_finishes)
+    monkeypatch.setattr(api, "render_report", render_as_another_finishes)
     result = calibrate(toy_file, "--data", toy_data)
     assert (result.returncode, "already exists" in result.stderr) == (2, True)
     assert contents(theirs.parent) == {theirs: b"theirs"}

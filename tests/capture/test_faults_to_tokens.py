@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from rfcrate.capture import CaptureOptions, Parser
+from rfcrate.capture import CaptureOptions, open_parser
 from rfcrate.errors import InputError
 from rfcrate.signal import WifiFrontEnd
-from tests.capture.builders import (
+from tests.support.captures import (
     BOOT_LOG,
     MAC,
     OTHER_MAC,
@@ -120,7 +120,7 @@ def test_reading_a_data_set_says_once_which_transmitter_it_keeps(hops_of, capsys
 )
 def test_real_one_antenna_captures_give_the_same_tokens_live(shared_data, hops_of, name):
     data = (shared_data / "captures" / name).read_bytes()
-    parser = Parser.recognising(name)
+    parser = open_parser(name)
     runs = [run for at in range(0, len(data), 3000) for run in parser.feed(data[at : at + 3000])]
     runs += parser.finish()
     live = WifiFrontEnd().fitted_to([runs]).tokenise(runs, name)

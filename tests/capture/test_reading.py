@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rfcrate.capture import gather, read_capture, shared_layout
-from tests.capture.builders import channel, intel_record, intel_records, parse, saved
+from tests.support.captures import channel, intel_record, intel_records, parse, saved
 
 CSI = channel(120, 3, 2, 30)
 RECORDS = intel_records(CSI)

@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rfcrate.capture import Parser, datagram_stream_header, frame_datagram
-from rfcrate.capture.esp32 import MAX_LINE_BYTES
+from rfcrate.capture import datagram_stream_header, frame_datagram, open_parser
+from rfcrate.capture.wifi.esp32 import MAX_LINE_BYTES
 from rfcrate.errors import InputError
-from tests.capture.builders import (
+from tests.support.captures import (
     BOOT_LOG,
     MAC,
     OTHER_MAC,
@@ -117,7 +117,7 @@ def test_the_line_limit_does_not_depend_on_the_split(excess):
 def test_memory_is_bounded_on_endless_junk_and_reading_resumes(name, junk):
     records = RECORDS[name]
     expected = sum(map(len, parse(*records)[0]))
-    parser = Parser.recognising("live")
+    parser = open_parser("live")
     runs = parser.feed(b"".join(records[:21]))
     tracemalloc.start()
     for _ in range(64):
@@ -130,7 +130,7 @@ def test_memory_is_bounded_on_endless_junk_and_reading_resumes(name, junk):
 
 
 def test_a_stream_that_never_becomes_a_capture_is_given_up():
-    parser = Parser.recognising("live")
+    parser = open_parser("live")
     for _ in range(63):
         assert parser.feed(b"?" * 2**16) == []
     with pytest.raises(InputError, match="first 4,194,304 bytes"):

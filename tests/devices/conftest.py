@@ -1,6 +1,6 @@
 import pytest
 
-from tests.devices.machines import pretend_plain_machine
+from tests.support.machines import pretend_plain_machine
 
 
 @pytest.fixture(autouse=True)

@@ -2,7 +2,7 @@ import pytest
 
 from rfcrate.errors import InputError
 from rfcrate_devices import detect_jetson, detect_profile
-from tests.devices.machines import pretend_jetson
+from tests.support.machines import pretend_jetson
 
 
 def test_a_plain_machine_is_no_jetson():

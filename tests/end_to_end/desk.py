@@ -6,7 +6,7 @@ import select
 import subprocess
 import time
 
-from rfcrate.simulate.session import Session
+from rfcrate.simulate.live import LiveSimulation
 from tests.runtime.sources.helpers import Cable
 
 BOOT_LOG = (
@@ -22,13 +22,13 @@ class Desk(Cable):
 
     def __init__(self, path, seed=0):
         super().__init__(path)
-        self.session = Session("esp32", seed=seed)
+        self.session = LiveSimulation("esp32", seed=seed)
         self.process, self.stderr = None, ""
 
     def come_back(self, seed):
         """The same person and room on a new clock, free of how `record`'s prompts were timed."""
         person, room = self.session.person, self.session.room
-        self.session = Session("esp32", seed=seed, person=person, room=room)
+        self.session = LiveSimulation("esp32", seed=seed, person=person, room=room)
         return self.session
 
     def start(self, command, ready):

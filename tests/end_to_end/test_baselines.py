@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-SCRIPT = Path(__file__).parents[1] / "benchmarks/baselines.py"
+SCRIPT = Path(__file__).parents[2] / "benchmarks/baselines.py"
 
 
 def test_each_baseline_gets_a_figure_for_each_person(simulated_data):

@@ -7,7 +7,7 @@ import pytest
 
 from rfcrate.capture import read_capture
 from rfcrate.data import read_data_set
-from tests.runtime.recording.desk import Desk
+from tests.end_to_end.desk import Desk
 
 
 @pytest.fixture

@@ -11,13 +11,13 @@ import yaml
 from rfcrate.capture import CaptureOptions
 from rfcrate.data import read_data_set
 from rfcrate.explain import sample
+from rfcrate.io.settings import to_yaml
 from rfcrate.model import RFCrate
 from rfcrate.model.weights import write_tensors
 from rfcrate.recipe import Recipe
 from rfcrate.run import Run, RunRecord
-from rfcrate.settings import to_yaml
 from rfcrate.task import Task
-from tests.browser import open_browser
+from tests.support.browser import open_browser
 
 MARKUP = "<img src=x>&" + "long" * 20
 CLASSES = Task(kind="classification", outputs=(MARKUP, "b", "c"))

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from rfcrate.capture.arrays import plain_layout
+from rfcrate.capture.arrays.parser import plain_layout
 from rfcrate.explain.attention import overlay, spread_over_frames
 from rfcrate.explain.maps import draw_map
 from rfcrate.signal import ImageFrontEnd, UwbFrontEnd, WifiFrontEnd
-from rfcrate.signal.frames import cut_patches
+from rfcrate.signal.patches import cut_patches
 
 WIFI = WifiFrontEnd(
     layout=plain_layout("test", (2, 1, 30)), rate_hz=100, repair_quarter_turns=False

@@ -6,7 +6,7 @@ from rfcrate.architecture import Architecture
 from rfcrate.explain.rates import coding_rate, unit_length
 from rfcrate.explain.trace import BATCH_SIZE, masked_outputs, trace, with_untrained_blocks
 from rfcrate.model import RFCrate
-from rfcrate.training import predict
+from rfcrate.training.predict import predict
 
 
 def network(**variants):

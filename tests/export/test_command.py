@@ -10,9 +10,9 @@ import pytest
 from rfcrate.data import read_data_set
 from rfcrate.model.weights import read_tensors, write_tensors
 from rfcrate.run import Run
-from rfcrate_export import job
-from rfcrate_runtime.bundle import Bundle
-from tests.export.faults import contents, disk_full_at, kill_while_writing
+from rfcrate_export import api
+from rfcrate_runtime.bundle.format import Bundle
+from tests.support.faults import contents, disk_full_at, kill_while_writing
 
 
 @pytest.fixture
@@ -91,7 +91,7 @@ def test_a_name_that_is_taken_meanwhile_is_not_replaced(cli, folder, monkeypatch
         (folder / "a.rfc").write_text("theirs")
         return bundle, ""
 
-    monkeypatch.setattr(job, "add_plan", plan_as_another_finishes)
+    monkeypatch.setattr(api, "add_plan", plan_as_another_finishes)
     result = cli("export", "runs/wave", "--out", "a.rfc")
     assert (result.returncode, "already exists" in result.stderr) == (2, True)
     assert (folder / "a.rfc").read_text() == "theirs"

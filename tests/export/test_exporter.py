@@ -9,9 +9,9 @@ from rfcrate.errors import GateError, InputError, RfcrateError
 from rfcrate.run import Run
 from rfcrate.task import Task
 from rfcrate.training.predict import predict_recordings
+from rfcrate_export.checks.parity import Parity, ParityLimits
 from rfcrate_export.engines import onnx_graph
-from rfcrate_export.pipeline import Exporter
-from rfcrate_export.report import Gate, Report
+from rfcrate_export.exporter import Exporter
 from rfcrate_runtime import Model
 from rfcrate_runtime.backends import BackendUnavailable, open_backend
 from rfcrate_runtime.backends.base import self_test
@@ -106,7 +106,9 @@ def test_a_regression_model_keeps_its_error_at_every_precision(run):
 
 
 def test_a_graph_that_differs_from_pytorch_is_not_exported(run, monkeypatch):
-    monkeypatch.setattr("rfcrate_export.products.ROW_SIGNS", np.ones((4, 1), np.float32))
+    monkeypatch.setattr(
+        "rfcrate_export.graph.complex_linear.ROW_SIGNS", np.ones((4, 1), np.float32)
+    )
     with pytest.raises(RfcrateError, match="differs from PyTorch"):
         Exporter(run)
 
@@ -124,22 +126,22 @@ def test_no_validation_data_is_an_input_error(run):
 
 
 def report(**figures):
-    return Report(
+    return Parity(
         precision="int8", graph_bytes=1, count=100, max_error=0.1, deviation=0.01, **figures
     )
 
 
 def test_a_gate_passes_at_its_limit_and_fails_beyond():
     result = report(agreement=0.97, accuracy=0.7, reference_accuracy=0.71)
-    Gate(max_drop=1, min_agreement=0.97).enforce(result, "run")
+    ParityLimits(max_drop=1, min_agreement=0.97).enforce(result, "run")
     with pytest.raises(GateError, match=r"loses 1\.00 points"):
-        Gate(max_drop=0.9).enforce(result, "run")
+        ParityLimits(max_drop=0.9).enforce(result, "run")
     with pytest.raises(GateError, match="under --min-agreement"):
-        Gate(min_agreement=0.98).enforce(result, "run")
+        ParityLimits(min_agreement=0.98).enforce(result, "run")
 
 
 def test_a_regression_gate_is_in_per_cent_of_the_error():
     result = report(error=2.1, reference_error=2.0)
-    Gate(max_drop=6).enforce(result, "run")
+    ParityLimits(max_drop=6).enforce(result, "run")
     with pytest.raises(GateError, match=r"adds 5\.00% to the error"):
-        Gate(max_drop=4).enforce(result, "run")
+        ParityLimits(max_drop=4).enforce(result, "run")

@@ -1,6 +1,6 @@
 """Fuzzes one target with atheris. Run it from the project's root, after `pip install atheris`:
 
-    python -m fuzz esp32 /some/folder -max_total_time=600
+    python -m tests.fuzz esp32 /some/folder -max_total_time=600
 
 The folder keeps the corpus between runs, and any input that fails. Other options are libFuzzer's.
 """
@@ -15,11 +15,11 @@ from pathlib import Path
 import atheris
 
 # atheris 3.0 never frees the results of comparisons that it traces. These are large arrays.
-UNTRACED = ["rfcrate.capture.integers"]
+UNTRACED = ["rfcrate.capture.framing.integer_rows"]
 
 with atheris.instrument_imports(include=["rfcrate", "rfcrate_runtime"], exclude=UNTRACED):
-    from fuzz.seeds import AWKWARD
-    from fuzz.targets import TARGETS
+    from tests.fuzz.seeds import AWKWARD
+    from tests.fuzz.targets import TARGETS
 
 LIMITS = ["-max_len=8192", "-timeout=60", "-rss_limit_mb=1500", "-print_final_stats=1"]
 

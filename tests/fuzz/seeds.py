@@ -11,13 +11,13 @@ import numpy as np
 from onnx import TensorProto, helper, numpy_helper
 
 from rfcrate.capture import Layout, frame_datagram
+from rfcrate.io.settings import validate
 from rfcrate.recipe import shipped_recipes
-from rfcrate.settings import validate
-from rfcrate_runtime.bundle import Manifest
-from rfcrate_runtime.description import describe
-from rfcrate_runtime.head import Head
-from tests.capture import builders
-from tests.capture.builders import MAC, OTHER_MAC, channel
+from rfcrate_runtime.bundle.format import Manifest
+from rfcrate_runtime.heads.descriptors import describe
+from rfcrate_runtime.heads.kernel import Head
+from tests.support import captures
+from tests.support.captures import MAC, OTHER_MAC, channel
 
 SEPARATOR = b"|next|"  # between the parts of one input
 AWKWARD = [
@@ -40,39 +40,39 @@ _SIGNALS = [channel(3, 2, 2), np.ones((2, 3, 2), ">i2", order="F"), np.ones(3, n
 
 def intel():
     mixed = [
-        builders.intel_record(
+        captures.intel_record(
             channel(1 + n % 3, 1 + n % 2, 30), 2**32 - 900 + 500 * n, rate=n << 11
         )
         for n in range(4)
     ]
-    return [b"\0\5\xc1abcd".join(mixed), b"".join(builders.intel_records(channel(40, 1, 1, 30)))]
+    return [b"\0\5\xc1abcd".join(mixed), b"".join(captures.intel_records(channel(40, 1, 1, 30)))]
 
 
 def esp32():
     bins = channel(5, 64, limit=9)
     bins[:, 32] = 0
     firmwares = ("esp-csi", "csi-tool", "c5-c6")
-    logs = [b"".join(builders.esp32_lines(bins, firmware=each)) for each in firmwares]
+    logs = [b"".join(captures.esp32_lines(bins, firmware=each)) for each in firmwares]
     return [
         *logs,
-        builders.BOOT_LOG + b"type,role,mac,rssi,rate,len,CSI_DATA\n" + logs[1].replace(b",", b";"),
-        builders.esp32_line(channel(64), secondary=0).decode().encode("utf-16"),
-        builders.esp32_line(channel(128, limit=3000), mac=OTHER_MAC) + logs[0],
+        captures.BOOT_LOG + b"type,role,mac,rssi,rate,len,CSI_DATA\n" + logs[1].replace(b",", b";"),
+        captures.esp32_line(channel(64), secondary=0).decode().encode("utf-16"),
+        captures.esp32_line(channel(128, limit=3000), mac=OTHER_MAC) + logs[0],
     ]
 
 
 def _datagrams():
     joined = [
-        builders.nexmon_payload(channel(64), frame, link, chip, mac)
+        captures.nexmon_payload(channel(64), frame, link, chip, mac)
         for frame, (chip, mac) in enumerate([(0x6A, MAC), (0xDEAD, OTHER_MAC)])
         for link in (0, 1, 8, 9)
     ]
-    alike = [builders.nexmon_payload(channel(64), n) + bytes(4 * (n % 2)) for n in range(10)]
-    return [joined, alike, [builders.nexmon_payload(channel(128), chip=1), b"hello"]]
+    alike = [captures.nexmon_payload(channel(64), n) + bytes(4 * (n % 2)) for n in range(10)]
+    return [joined, alike, [captures.nexmon_payload(channel(128), chip=1), b"hello"]]
 
 
 def nexmon_pcap():
-    files = [builders.nexmon_file(each) for each in _datagrams()]
+    files = [captures.nexmon_file(each) for each in _datagrams()]
     packet = frame_datagram(_datagrams()[1][0], 0)[30:]
     raw_ip = struct.pack(">IHH8xII4I", 0xA1B23C4D, 2, 4, 65535, 101, 1, 2, *[len(packet)] * 2)
     pcapng = struct.pack("<3IHHqI", 0x0A0D0D0A, 28, 0x1A2B3C4D, 1, 0, -1, 28)

@@ -18,26 +18,26 @@ import numpy as np
 import onnx
 from google.protobuf.message import DecodeError
 
-from fuzz import seeds
 from rfcrate.capture import (
     CaptureOptions,
     Packets,
-    Parser,
     datagram_stream_header,
     frame_datagram,
     gather,
+    open_parser,
     shared_layout,
 )
-from rfcrate.capture.arrays import Arrangement, ArrayFormat, ArrayParser
-from rfcrate.capture.dca1000 import Dca1000Parser, Frame
-from rfcrate.capture.operanet import OperanetParser
+from rfcrate.capture.arrays.parser import Arrangement, ArrayFormat, ArrayParser
+from rfcrate.capture.radar.dca1000 import Dca1000Parser, Frame
+from rfcrate.capture.uwb.operanet import OperanetParser
 from rfcrate.data import read_data_set
 from rfcrate.errors import InputError
+from rfcrate.io.settings import to_yaml
 from rfcrate.recipe import load_recipe
-from rfcrate.settings import to_yaml
-from rfcrate_runtime.bundle import Bundle, Manifest
-from rfcrate_runtime.graph_guard import require_self_contained
-from rfcrate_runtime.shared_weights import with_weights_of
+from rfcrate_runtime.bundle.format import Bundle, Manifest
+from rfcrate_runtime.bundle.onnx_guard import require_self_contained
+from rfcrate_runtime.bundle.onnx_weights import with_weights_of
+from tests.fuzz import seeds
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def any_split(new_parser, data):
         raise InputError("fuzz", whole, "")
 
 
-wifi = partial(any_split, partial(Parser.recognising, "fuzz"))
+wifi = partial(any_split, partial(open_parser, "fuzz"))
 operanet = partial(any_split, partial(OperanetParser, "fuzz", None, CaptureOptions()))
 
 

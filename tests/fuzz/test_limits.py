@@ -14,17 +14,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fuzz import seeds
 from rfcrate.capture import read_capture
 from rfcrate.data import read_data_set
-from rfcrate.data.samples import read_samples
+from rfcrate.data.tokens.run_samples import read_samples
 from rfcrate.errors import InputError
 from rfcrate.recipe import load_recipe
 from rfcrate.run import read_record
 from rfcrate.signal import ArrayFormat, SeriesFrontEnd, UwbFrontEnd
-from rfcrate_runtime.bundle import Bundle
-from rfcrate_runtime.wire_format import bytes_header
-from tests.capture.builders import channel, esp32_line, intel_record, nexmon_file, nexmon_payload
+from rfcrate_runtime.bundle.format import Bundle
+from rfcrate_runtime.bundle.protobuf import bytes_header
+from tests.fuzz import seeds
+from tests.support.captures import channel, esp32_line, intel_record, nexmon_file, nexmon_payload
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the cap needs Linux")
 

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fuzz.seeds import AWKWARD
-from fuzz.targets import TARGETS
+from tests.fuzz.seeds import AWKWARD
+from tests.fuzz.targets import TARGETS
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

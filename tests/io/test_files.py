@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from rfcrate.console import printable
 from rfcrate.errors import InputError
-from rfcrate.files import atomic_file, atomic_folder, warn_of_other_ending, write_atomic
+from rfcrate.io.console import printable
+from rfcrate.io.files import atomic_file, atomic_folder, warn_of_other_ending, write_atomic
 
 
 def test_a_full_disk_leaves_the_earlier_file_and_nothing_else(tmp_path):

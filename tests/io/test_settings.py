@@ -1,8 +1,8 @@
 import pytest
 
 from rfcrate.errors import InputError
+from rfcrate.io.settings import parse_yaml, to_yaml
 from rfcrate.recipe import load_recipe, shipped_recipes
-from rfcrate.settings import parse_yaml, to_yaml
 
 
 @pytest.mark.parametrize("name", shipped_recipes())

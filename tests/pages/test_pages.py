@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from rfcrate.pages import Axis, render_page
 from rfcrate.pages.axis import MOST_TICKS
-from tests.browser import open_browser
+from tests.support.browser import open_browser
 
 AWKWARD = '<b>wave</b> & "push" {{ 1 + 1 }} круг'
 

@@ -30,7 +30,7 @@ def check_command(words):
         if "settings" in values and not recipe.endswith(".yaml"):
             load_recipe(recipe, values["size"], values["settings"] or ())
     elif words[0] in ("python", "pytest"):
-        ours = [word for word in words if re.match(r"(benchmarks|examples|fuzz|tests)/", word)]
+        ours = [word for word in words if re.match(r"(benchmarks|examples|tests)/", word)]
         scripts = ours[:1] if words[0] == "python" else ours
         assert [each for each in scripts if not (ROOT / each.partition("::")[0]).exists()] == []
     elif words[0] == "make":

@@ -15,9 +15,9 @@ import pytest
 
 import rfcrate
 import rfcrate_runtime
+from rfcrate.io.settings import read_yaml
 from rfcrate.recipe import CONFIGS, Recipe, shipped_recipes
-from rfcrate.settings import read_yaml
-from rfcrate_calibration.report import Report
+from rfcrate_calibration.report.schema import Report
 from rfcrate_devices import Profile
 from rfcrate_devices.profile import SHIPPED_FOLDER
 from tests.release.format_1 import FIXTURES, write_targets

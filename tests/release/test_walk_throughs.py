@@ -13,7 +13,7 @@ import pytest
 
 from rfcrate import recipe
 from rfcrate.errors import GateError
-from rfcrate.simulate.session import Session
+from rfcrate.simulate.live import LiveSimulation
 from rfcrate_runtime import sources
 from tests.release.pages import PAGES, SHELLS, commands, parse, rfcrate_arguments
 from tests.runtime.recording.test_record import Playback
@@ -57,7 +57,7 @@ def simulated_radio(monkeypatch):
     def open_simulated_source(source, **options):
         if source != "-" and not source.startswith(LIVE_SOURCES):
             return open_source(source, **options)
-        session = Session("intel5300", seed=1)
+        session = LiveSimulation("intel5300", seed=1)
         for index in range(20):
             session.perform(("push", "wave")[index % 2], after_s=1 + 5 * index)
         return Playback(session.record(100))

@@ -1,7 +1,7 @@
 import pytest
 
 from rfcrate_runtime import Model
-from tests.runtime import toy
+from tests.support import toy
 
 
 @pytest.fixture(scope="session")

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from rfcrate.errors import InputError
 from rfcrate.recipe import load_recipe
 from rfcrate.signal import ArrayFormat, Hops, SeriesFrontEnd, UwbFrontEnd
-from rfcrate.simulate import uwb
-from rfcrate.simulate.figure import CROSS_SECTIONS_M2
+from rfcrate.simulate.data_sets import uwb_activities
+from rfcrate.simulate.people.skeleton import CROSS_SECTIONS_M2
 
 TIME_S = np.arange(200) / 100
 
@@ -37,11 +37,11 @@ def test_a_receding_reflector_shows_at_the_tap_and_doppler_that_physics_predicts
     ends_m, walls_m = np.array([(-0.3, 0, 0), (0.3, 0, 0)]), np.array([-50, 50, -50, 50])
     place_m = np.outer(start_m + speed_m_per_s * TIME_S[:40], (0, 1, 0))
     body_m = np.repeat(place_m[:, None], len(CROSS_SECTIONS_M2), axis=1)
-    cir = uwb.impulse_responses(ends_m, walls_m, body_m, np.full(40, 3.0))
+    cir = uwb_activities.impulse_responses(ends_m, walls_m, body_m, np.full(40, 3.0))
     (token,) = tokenise(UwbFrontEnd(drop_taps=6), scrambled(cir)).tokens
     levels = token.reshape(19, 29)  # 2.5 Hz a row from 2.5 Hz on; taps from 6 on
     row, column = np.unravel_index(levels.imag.argmax(), levels.shape)
-    assert row + 1 == round(2 * speed_m_per_s * uwb.CARRIER_HZ / 3e8 / 2.5)
+    assert row + 1 == round(2 * speed_m_per_s * uwb_activities.CARRIER_HZ / 3e8 / 2.5)
     assert column + 6 == round(3 + (2 * np.hypot(start_m + 0.1, 0.3) - 0.6) / 0.3)
     assert levels.imag.max() > 3 * levels.real.max()
 

@@ -4,7 +4,12 @@ import struct
 
 import numpy as np
 
-from rfcrate.capture import CaptureOptions, Parser, datagram_stream_header, frame_datagram
+from rfcrate.capture import (
+    CaptureOptions,
+    datagram_stream_header,
+    frame_datagram,
+    open_parser,
+)
 
 MAC = "1a:2b:3c:4d:5e:6f"
 OTHER_MAC = "02:00:00:00:00:07"
@@ -75,7 +80,7 @@ def nexmon_file(payloads):
 
 def parse(*chunks, **options):
     """The runs of packets in a stream, and the parser that has read it."""
-    parser = Parser.recognising("stream", CaptureOptions(**options))
+    parser = open_parser("stream", CaptureOptions(**options))
     runs = [run for chunk in chunks for run in parser.feed(chunk)]
     return runs + parser.finish(), parser
 

@@ -7,9 +7,9 @@ import torch
 
 from rfcrate.architecture import Architecture
 from rfcrate.model import RFCrate
-from rfcrate_export.graph import in_order
-from rfcrate_export.onnx_writer import to_onnx
-from rfcrate_export.session import Session
+from rfcrate_export.graph.onnx_writer import to_onnx
+from rfcrate_export.graph.runner import GraphRunner
+from rfcrate_export.graph.values import in_order
 
 TOKEN_SHAPE = 5, 14
 VARIANTS = {
@@ -51,7 +51,7 @@ def windows(count=16, token_shape=TOKEN_SHAPE, seed=0):
 
 
 def run(graph, tokens):
-    return Session(to_onnx(graph))(tokens)
+    return GraphRunner(to_onnx(graph))(tokens)
 
 
 def operators(graph):

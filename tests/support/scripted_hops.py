@@ -6,7 +6,7 @@ import numpy as np
 
 from rfcrate.data import Entry, Example
 from rfcrate.signal.front_end import FrontEnd
-from rfcrate.signal.tokens import Hops
+from rfcrate.signal.hops import Hops
 from rfcrate.task import Task
 from rfcrate_runtime.detector import Detector, DetectorSettings
 

@@ -5,18 +5,18 @@ import json
 import numpy as np
 from onnx import TensorProto, helper, numpy_helper
 
-from rfcrate.capture import Parser
+from rfcrate.capture import open_parser
 from rfcrate.signal import WifiFrontEnd
-from rfcrate.simulate.session import Session
+from rfcrate.simulate.live import LiveSimulation
 from rfcrate.task import Task
-from rfcrate_runtime.bundle import Bundle, Manifest
+from rfcrate_runtime.bundle.format import Bundle, Manifest
 
 LABELS = ("push", "[bold]wave", "круг")
 
 
 def recording(gestures=3, radio="intel5300", **options):
     """Six seconds per gesture, then three at rest."""
-    session, parts = Session(radio, **options), []
+    session, parts = LiveSimulation(radio, **options), []
     for _ in range(gestures):
         session.perform("wave", after_s=3.0)
         parts.append(session.record(6.0))
@@ -52,7 +52,7 @@ def graph_of(front_end, nodes, initializers):
 
 
 def bundle(kind="classification"):
-    packets = Parser.recognising("toy").read_all([recording(1)])
+    packets = open_parser("toy").read_all([recording(1)])
     front_end = WifiFrontEnd().fitted_to([packets])
     product = helper.make_node("MatMul", ["features", "weights"], ["scores"])
     graph = graph_of(front_end, [product], {"weights": weights(front_end)})

@@ -6,7 +6,7 @@ from onnx import TensorProto, helper, numpy_helper
 from rfcrate.capture import Layout
 from rfcrate.signal import WifiFrontEnd
 from rfcrate.task import Task
-from rfcrate_runtime.bundle import Bundle, Manifest
+from rfcrate_runtime.bundle.format import Bundle, Manifest
 
 LAYOUT = Layout(radio="intel5300", rx=(0, 1, 2), tx=(0,), subcarriers=tuple(range(30)))
 FRONT_END = WifiFrontEnd(layout=LAYOUT, window_s=1.2, hop_s=0.3, patch_s=0.3, max_doppler_hz=10)

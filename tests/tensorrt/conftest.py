@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from rfcrate_export.tensorrt import add_plan
-from tests.devices.machines import pretend_plain_machine
+from rfcrate_export.targets.tensorrt import add_plan
+from tests.support.machines import pretend_plain_machine
 from tests.tensorrt.bundles import make_bundle
 from tests.tensorrt.doubles.computer import Computer
 from tests.tensorrt.doubles.install import (

@@ -8,12 +8,12 @@ import pytest
 
 import rfcrate_runtime as rfc
 from rfcrate.errors import InputError, RfcrateError
-from rfcrate_export.tensorrt import add_plan
+from rfcrate_export.targets.tensorrt import add_plan
 from rfcrate_runtime import Model
 from rfcrate_runtime.backends import BackendUnavailable
 from rfcrate_runtime.backends.base import interleaved
 from rfcrate_runtime.backends.tensorrt import TensorRTBackend, TensorRTGraphBackend
-from tests.devices.machines import pretend_jetson
+from tests.support.machines import pretend_jetson
 from tests.tensorrt.bundles import WEIGHTS, linear_graph, make_bundle, right_scores, windows
 from tests.tensorrt.doubles.install import install_cuda, install_tensorrt, uninstall
 from tests.tensorrt.doubles.tensorrt import read_plan, write_plan

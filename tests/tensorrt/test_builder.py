@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from rfcrate.errors import InputError, RfcrateError
-from rfcrate_export.tensorrt import add_plan
+from rfcrate_export.targets.tensorrt import add_plan
 from rfcrate_runtime import Model
 from rfcrate_runtime.backends.tensorrt.library import load_library
-from rfcrate_runtime.bundle import Bundle
-from tests.devices.machines import pretend_jetson
+from rfcrate_runtime.bundle.format import Bundle
+from tests.support.machines import pretend_jetson
 from tests.tensorrt.bundles import TOKENS, VALUES, make_bundle
 from tests.tensorrt.doubles.install import install_cuda, install_tensorrt, uninstall
 from tests.tensorrt.doubles.tensorrt import Severity
@@ -183,7 +183,7 @@ def test_progress_follows_the_outer_phase(tensorrt, monkeypatch):
         yield lambda: seen.append("step")
         seen.append("end")
 
-    monkeypatch.setattr("rfcrate_export.tensorrt.progress.progress", progress)
+    monkeypatch.setattr("rfcrate_export.targets.tensorrt.progress.progress", progress)
     build()
     assert seen == [("Building engine", 3), "step", "step", "step", "end"]
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from rfcrate_devices import all_profiles, find_profile
 from rfcrate_runtime import Model
-from rfcrate_runtime.bundle import Bundle
+from rfcrate_runtime.bundle.format import Bundle
 
 REPOSITORY = Path(__file__).parents[2]
 PAGE = (REPOSITORY / "docs" / "deployment.md").read_text()

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from tests.devices.machines import pretend_jetson
+from tests.support.machines import pretend_jetson
 from tests.tensorrt.bundles import make_bundle, right_scores, windows
 from tests.tensorrt.doubles.install import TENSORRT_MODULES, uninstall
 

@@ -5,7 +5,7 @@ import pytest
 from onnx import TensorProto, helper
 
 from rfcrate.errors import InputError
-from rfcrate_export.check import check_graph
+from rfcrate_export.targets.tensorrt.graph_rules import check_graph
 from tests.tensorrt.bundles import model_of, node
 
 SHAPES = {"x": ["batch", 4], "y": ["batch", 4]}

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from rfcrate.architecture import Architecture
-from rfcrate_export.tensorrt import add_plan
-from rfcrate_export.tensorrt.target import NoTarget, choose_target
+from rfcrate_export.targets.tensorrt import add_plan
+from rfcrate_export.targets.tensorrt.target import NoTarget, choose_target
 from rfcrate_runtime import Model
 from rfcrate_runtime.backends import BackendUnavailable
 from rfcrate_runtime.backends.base import interleaved

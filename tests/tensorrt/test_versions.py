@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rfcrate.errors import InputError
-from rfcrate_export.tensorrt import add_plan
+from rfcrate_export.targets.tensorrt import add_plan
 from rfcrate_runtime import Model
 from tests.tensorrt.bundles import linear_graph, make_bundle, right_scores, windows
 from tests.tensorrt.doubles.computer import Misuse

@@ -7,7 +7,7 @@ import pytest
 
 from rfcrate.errors import InputError
 from rfcrate.run import Run
-from rfcrate.training.workers import Workers
+from rfcrate.training.distributed import Workers
 from tests.training.helpers import BRIEF
 
 

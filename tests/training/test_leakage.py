@@ -6,10 +6,15 @@ import pytest
 
 from rfcrate.capture import CaptureOptions
 from rfcrate.data import Entry, ValidationCut, read_data_set, select_split
-from rfcrate.data.leakage import StaticControl, _report_control, report_leakage, shared_recordings
-from rfcrate.data.prepare import prepare
 from rfcrate.recipe import load_recipe
 from rfcrate.signal import WifiFrontEnd
+from rfcrate.training.inputs import prepare
+from rfcrate.training.leakage import (
+    StaticControl,
+    _report_control,
+    report_leakage,
+    shared_recordings,
+)
 
 
 def warnings_for(entries, capsys):

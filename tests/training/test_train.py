@@ -10,11 +10,11 @@ import torch
 
 from rfcrate.data import load_examples, read_data_set, select_split
 from rfcrate.errors import InputError
-from rfcrate.files import atomic_file
+from rfcrate.io.files import atomic_file
 from rfcrate.metrics import score
 from rfcrate.run import Run, newest_run
-from rfcrate.training import predict_recordings
 from rfcrate.training.optimiser import learning_rate_factor
+from rfcrate.training.predict import predict_recordings
 from tests.training.helpers import BRIEF, weights, write_manifest
 
 
@@ -61,7 +61,7 @@ def test_a_finished_run_is_replaced_only_when_forced(train, tmp_path):
     assert newest_run(tmp_path) == tmp_path / "run"
 
 
-@pytest.mark.parametrize("module", ["fit.write_tensors", "folder.write_samples"])
+@pytest.mark.parametrize("module", ["epochs.write_tensors", "run_writer.write_samples"])
 def test_a_full_disk_leaves_the_earlier_run_whole(train, tmp_path, monkeypatch, module):
     def fill_the_disk(path, *_):
         with atomic_file(path):

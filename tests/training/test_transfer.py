@@ -5,7 +5,7 @@ import pytest
 
 from rfcrate.data import read_data_set
 from rfcrate.run import Run
-from rfcrate.training import predict_recordings
+from rfcrate.training.predict import predict_recordings
 from tests.training.helpers import write_manifest
 
 SHORT = ["augment.variants=1", "training.min_steps=0", "validation.refit=0"]

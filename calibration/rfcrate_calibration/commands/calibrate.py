@@ -53,9 +53,9 @@ def calibrate(
     Example: rfcrate calibrate runs/* --data takes --latency-budget-ms 5
     """
     from rfcrate.capture import CaptureOptions
-    from rfcrate_calibration.job import Job
-    from rfcrate_calibration.report import Limits
-    from rfcrate_calibration.summary import conclude
+    from rfcrate_calibration.api import Job
+    from rfcrate_calibration.report.schema import Limits
+    from rfcrate_calibration.report.terminal import conclude
     from rfcrate_export.options import from_flags
 
     flags: dict[str, Sequence[object]] = {

@@ -50,14 +50,14 @@ def crossval(
     Example: rfcrate crossval --data takes --config wifi-gesture --size nano --out folds
     """
     from rfcrate.capture import CaptureOptions
-    from rfcrate.console import say_json
     from rfcrate.data import read_data_set, select_split
+    from rfcrate.io.console import say_json
     from rfcrate.recipe import load_recipe
 
     recipe = load_recipe(config, size, settings or ())
     entries = select_split(read_data_set(data), split)
 
-    from rfcrate.training.workers import join_workers
+    from rfcrate.training.distributed import join_workers
     from rfcrate_calibration.cross_validation import CrossValidation, Group
 
     every: list[Group] = ["user", "room"]
@@ -74,7 +74,7 @@ def crossval(
 
 
 def _say(result: dict[str, Any]) -> None:
-    from rfcrate.console import say, say_table
+    from rfcrate.io.console import say, say_table
 
     name = "accuracy" if "accuracy" in result else "error"
     show = ("{:.1%}" if name == "accuracy" else "{:.4g}").format

@@ -33,8 +33,8 @@ def evaluate(
     Example: rfcrate eval wave.rfc --data takes --split test
     """
     from rfcrate.capture import CaptureOptions
-    from rfcrate.console import say_json
     from rfcrate.data import read_data_set
+    from rfcrate.io.console import say_json
     from rfcrate_calibration.evaluation import evaluate_model, open_predictor, say_evaluation
 
     options, entries = CaptureOptions(mac, rate), read_data_set(data)

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from rfcrate.arrays import Array, Floats
+from rfcrate.array_types import Array, Floats
 from rfcrate.data import Example, truth
+from rfcrate.data.splits import evenly_spaced
 from rfcrate.metrics import score
 from rfcrate.task import Task
-from rfcrate_calibration.report import Bin, Figures
-from rfcrate_export.sampling import spread_sample
+from rfcrate_calibration.report.schema import Bin, Figures
 
 BINS = 10
 SCATTER_POINTS = 200
@@ -50,4 +50,4 @@ def _reliability(logits: Floats, expected: Array) -> dict[str, Any]:
 
 def _scatter(outputs: Floats, expected: Array) -> dict[str, Any]:
     pairs = np.stack([expected.T.ravel(), outputs.T.ravel()], axis=1)
-    return {"scatter": spread_sample(pairs, SCATTER_POINTS).tolist()}
+    return {"scatter": evenly_spaced(pairs, SCATTER_POINTS).tolist()}

@@ -12,11 +12,11 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from rfcrate.console import printable
-from rfcrate_calibration.identity import model_id, variant_id
-from rfcrate_calibration.report import Network, Report, Variant
-from rfcrate_export.report import Report as ExportCheck
-from rfcrate_runtime.bundle import Bundle
+from rfcrate.io.console import printable
+from rfcrate_calibration.measure.content_ids import model_id, variant_id
+from rfcrate_calibration.report.schema import ModelRecord, Report, Variant
+from rfcrate_export.checks.parity import Parity
+from rfcrate_runtime.bundle.format import Bundle
 
 BUNDLES = "bundles"
 
@@ -24,7 +24,7 @@ BUNDLES = "bundles"
 class Catalogue:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.models: dict[str, Network] = {}
+        self.models: dict[str, ModelRecord] = {}
         self.variants: dict[str, Variant] = {}
         (folder / BUNDLES).mkdir()
 
@@ -36,7 +36,7 @@ class Catalogue:
             if theirs.bundle and (its_folder / theirs.bundle).is_file():
                 shutil.copyfile(its_folder / theirs.bundle, self.path(ours))
 
-    def add_model(self, model: Network) -> Network:
+    def add_model(self, model: ModelRecord) -> ModelRecord:
         """One that is known already keeps its name, and gains what was not known of it."""
         known = self.models.get(model.id)
         names = {each.name for each in self.models.values()}
@@ -63,13 +63,13 @@ class Catalogue:
         bundle.write(self.path(variant))
         return variant
 
-    def add_model_of(self, bundle: Bundle, path: Path) -> Network:
+    def add_model_of(self, bundle: Bundle, path: Path) -> ModelRecord:
         provenance = bundle.manifest.provenance
         name = path.stem if bundle.head else provenance.get("run") or path.stem
-        model = Network(id=model_id(bundle), name=str(name))
+        model = ModelRecord(id=model_id(bundle), name=str(name))
         with suppress(ValidationError):
             shape = {key: provenance.get(key) for key in ("size", "architecture")}
-            model = Network(id=model.id, name=model.name, **shape)
+            model = ModelRecord(id=model.id, name=model.name, **shape)
         return self.add_model(model)
 
     def path(self, variant: Variant) -> Path:
@@ -92,7 +92,7 @@ def _recorded_at_export(bundle: Bundle) -> dict[str, Any]:
     macs = provenance.get("macs")
     facts: dict[str, Any] = {"macs": macs if type(macs) is int and macs > 0 else None}
     with suppress(ValidationError):
-        check = ExportCheck.model_validate(provenance.get("check"))
+        check = Parity.model_validate(provenance.get("check"))
         if check.int8:
             facts |= {"ranges": check.int8.ranges, "float_layers": check.int8.float_layers}
         if (check.accuracy, check.error) != (None, None) and not bundle.head:

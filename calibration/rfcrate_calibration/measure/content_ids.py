@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import hashlib
 
-from rfcrate.files import open_binary
+from rfcrate.io.files import open_binary
 from rfcrate.run import WEIGHTS_NAME, Run
-from rfcrate_runtime.bundle import Bundle
+from rfcrate_runtime.bundle.format import Bundle
 
 
 def digest(*parts: bytes | str) -> str:

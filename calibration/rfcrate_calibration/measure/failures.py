@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from rfcrate.console import printable
 from rfcrate.errors import RfcrateError
+from rfcrate.io.console import printable
 
 
 def reason(error: BaseException) -> str:

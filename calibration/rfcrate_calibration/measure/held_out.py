@@ -7,15 +7,15 @@ from dataclasses import astuple, dataclass
 from pathlib import Path
 
 from rfcrate.capture import CaptureOptions
-from rfcrate.console import note
 from rfcrate.data import Entry, Example, load_examples, read_data_set
-from rfcrate.data.examples import truth_of_entries
 from rfcrate.data.splits import describe, require_known_classes
+from rfcrate.data.tokens.examples import truth_of_entries
 from rfcrate.errors import InputError
-from rfcrate.simulate.folder import NOTICE_FILE
-from rfcrate_calibration.identity import digest
-from rfcrate_calibration.report import Data, Split
-from rfcrate_calibration.sources import Source
+from rfcrate.io.console import note
+from rfcrate.simulate.data_sets.writing import NOTICE_FILE
+from rfcrate_calibration.measure.content_ids import digest
+from rfcrate_calibration.measure.inputs import ModelInput
+from rfcrate_calibration.report.schema import Data, Split
 
 MAX_TRAINING_RECORDINGS = 256  # the export calibrates on no more windows than this
 
@@ -32,7 +32,7 @@ class HeldOut:
     def __init__(
         self,
         paths: Sequence[Path],
-        sources: Sequence[Source],
+        sources: Sequence[ModelInput],
         options: CaptureOptions,
         strict: bool,
     ) -> None:
@@ -58,16 +58,16 @@ class HeldOut:
             test=_summary(first.test) if first.test else None,
         )
 
-    def examples(self, source: Source) -> Examples:
+    def examples(self, source: ModelInput) -> Examples:
         return self._examples[_key(source)]
 
-    def training(self, source: Source) -> list[Example] | None:
+    def training(self, source: ModelInput) -> list[Example] | None:
         """What to calibrate INT8 on. None where the data has no training rows."""
         rows = self._cut(source)[0]
         stride = -(-len(rows) // MAX_TRAINING_RECORDINGS)
         return self._load(rows[::stride], source) if rows else None
 
-    def _shared_validation(self, sources: Sequence[Source]) -> list[Entry]:
+    def _shared_validation(self, sources: Sequence[ModelInput]) -> list[Entry]:
         cuts = [set(self._cut(source)[1]) for source in sources]
         shared = [entry for entry in self._entries if all(entry in cut for cut in cuts)]
         if not all(cuts):
@@ -82,12 +82,12 @@ class HeldOut:
             note(f"The models' validation sets differ; using the {len(shared)} recordings in all.")
         return shared
 
-    def _cut(self, source: Source) -> tuple[list[Entry], list[Entry]]:
+    def _cut(self, source: ModelInput) -> tuple[list[Entry], list[Entry]]:
         if any(entry.split in (None, "train") for entry in self._entries):
             return source.cut.apply(self._entries)
         return [], [entry for entry in self._entries if entry.split == "validation"]
 
-    def _load(self, rows: Sequence[Entry], source: Source) -> list[Example]:
+    def _load(self, rows: Sequence[Entry], source: ModelInput) -> list[Example]:
         return load_examples(rows, source.front_end, self._options, self._strict)
 
 
@@ -95,7 +95,7 @@ def _is_simulated(folder: Path) -> bool:
     return any((each / NOTICE_FILE).is_file() for each in (folder, *folder.parents))
 
 
-def _key(source: Source) -> str:
+def _key(source: ModelInput) -> str:
     return source.front_end.model_dump_json()
 
 

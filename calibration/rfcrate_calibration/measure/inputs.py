@@ -6,18 +6,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from rfcrate.console import warn
 from rfcrate.data import ValidationCut
 from rfcrate.errors import InputError
+from rfcrate.io.console import warn
 from rfcrate.run import Run
 from rfcrate.signal import FrontEnd
 from rfcrate.task import Task
-from rfcrate_calibration.identity import variant_id
-from rfcrate_runtime.bundle import Bundle
+from rfcrate_calibration.measure.content_ids import variant_id
+from rfcrate_runtime.bundle.format import Bundle
 
 
 @dataclass(frozen=True)
-class Source:
+class ModelInput:
     path: Path
     task: Task
     front_end: FrontEnd
@@ -26,7 +26,7 @@ class Source:
     variant: str | None = None  # a bundle's id
 
 
-def open_sources(paths: Sequence[Path]) -> list[Source]:
+def open_sources(paths: Sequence[Path]) -> list[ModelInput]:
     sources = [_open(path) for path in {path.resolve(): path for path in paths}.values()]
     for other in sources[1:]:
         ours, theirs = sources[0].task, other.task
@@ -36,15 +36,15 @@ def open_sources(paths: Sequence[Path]) -> list[Source]:
     return sources
 
 
-def _open(path: Path) -> Source:
+def _open(path: Path) -> ModelInput:
     if not path.exists():
         raise InputError(path, "there is no such run or bundle", "Check the path.")
     if path.is_dir():
         run = Run.open(path)
-        return Source(path, run.task, run.front_end, run.validation_cut, run=run)
+        return ModelInput(path, run.task, run.front_end, run.validation_cut, run=run)
     bundle = Bundle.read(path)
     manifest = bundle.manifest
     if manifest.adaptation:
         warn(f"{path} is adapted; any recording in --data that it was adapted on will flatter it")
     cut = manifest.validation_cut or ValidationCut()
-    return Source(path, manifest.task, manifest.front_end, cut, variant=variant_id(bundle))
+    return ModelInput(path, manifest.task, manifest.front_end, cut, variant=variant_id(bundle))

@@ -10,11 +10,11 @@ from typing import Any
 
 from rfcrate.errors import InputError, RfcrateError, suggest
 from rfcrate.version import __version__
-from rfcrate_calibration.failures import reason
-from rfcrate_calibration.report import GPU_BACKENDS
+from rfcrate_calibration.measure.failures import reason
+from rfcrate_calibration.report.schema import GPU_BACKENDS
 from rfcrate_devices import detect_profile
 from rfcrate_devices.machine import describe_machine
-from rfcrate_export.tensorrt.target import choose_target
+from rfcrate_export.targets.tensorrt.target import choose_target
 from rfcrate_runtime.backends.openvino import import_openvino
 
 BACKENDS = ("onnxruntime", "openvino", *GPU_BACKENDS)

@@ -18,12 +18,12 @@ from typing import Any
 
 import numpy as np
 
-from rfcrate.arrays import Floats
-from rfcrate.console import printable
-from rfcrate_calibration.failures import reason
-from rfcrate_runtime.bundle import Bundle
-from rfcrate_runtime.latency import peak_memory_mb
-from rfcrate_runtime.model import WINDOWS_PER_BATCH, Model
+from rfcrate.array_types import Floats
+from rfcrate.io.console import printable
+from rfcrate_calibration.measure.failures import reason
+from rfcrate_runtime.api.model import WINDOWS_PER_BATCH, Model
+from rfcrate_runtime.bundle.format import Bundle
+from rfcrate_runtime.diagnostics.latency import peak_memory_mb
 
 RESULT_MARK = "\nrfcrate probe: "  # a back end's library may print lines of its own
 

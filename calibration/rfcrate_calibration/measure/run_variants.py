@@ -5,20 +5,21 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import get_args
 
-from rfcrate.console import note
 from rfcrate.data import Example
+from rfcrate.io.console import note
 from rfcrate.run import Run
-from rfcrate_calibration.failures import reason
-from rfcrate_calibration.identity import run_id
-from rfcrate_calibration.report import Int8Method, Network
-from rfcrate_export.options import Int8Options, Precision, RangeMethod
-from rfcrate_export.pipeline import Exporter
-from rfcrate_runtime.bundle import Bundle
+from rfcrate_calibration.measure.content_ids import run_id
+from rfcrate_calibration.measure.failures import reason
+from rfcrate_calibration.report.schema import Int8Method, ModelRecord
+from rfcrate_export.exporter import Exporter
+from rfcrate_export.options import Int8Options, RangeMethod
+from rfcrate_runtime.bundle import Precision
+from rfcrate_runtime.bundle.format import Bundle
 
 
 class RunExports:
     def __init__(self, run: Run, train: list[Example] | None, validation: list[Example]) -> None:
-        self.model = Network(
+        self.model = ModelRecord(
             id=run_id(run),
             name=run.path.resolve().name,
             size=run.recipe.size,

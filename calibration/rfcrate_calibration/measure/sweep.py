@@ -10,21 +10,21 @@ from pathlib import Path
 
 import numpy as np
 
-from rfcrate.arrays import Floats
-from rfcrate.console import note
+from rfcrate.array_types import Floats
 from rfcrate.errors import RfcrateError
-from rfcrate_calibration.catalogue import Catalogue
-from rfcrate_calibration.failures import reason
-from rfcrate_calibration.figures import figures
-from rfcrate_calibration.held_out import HeldOut
-from rfcrate_calibration.probe import Probed, probe
-from rfcrate_calibration.report import GPU_BACKENDS, Figures, Row, Timing, Variant
-from rfcrate_calibration.sources import Source
-from rfcrate_calibration.timing import time_engines
-from rfcrate_calibration.windows import WindowFiles
-from rfcrate_export.tensorrt import add_plan
+from rfcrate.io.console import note
+from rfcrate_calibration.measure.accuracy import figures
+from rfcrate_calibration.measure.catalogue import Catalogue
+from rfcrate_calibration.measure.failures import reason
+from rfcrate_calibration.measure.held_out import HeldOut
+from rfcrate_calibration.measure.inputs import ModelInput
+from rfcrate_calibration.measure.probe import Probed, probe
+from rfcrate_calibration.measure.timing import time_engines
+from rfcrate_calibration.measure.windows import WindowFiles
+from rfcrate_calibration.report.schema import GPU_BACKENDS, Figures, Row, Timing, Variant
+from rfcrate_export.targets.tensorrt import add_plan
 from rfcrate_runtime.backends.tensorrt.plans import find_plan
-from rfcrate_runtime.bundle import Bundle
+from rfcrate_runtime.bundle.format import Bundle
 
 MAX_PROBES_AT_ONCE = 4
 
@@ -33,7 +33,7 @@ MAX_PROBES_AT_ONCE = 4
 class _Trial:
     """A row in the making."""
 
-    source: Source
+    source: ModelInput
     variant: Variant
     backend: str | None
     failure: str | None = None
@@ -51,7 +51,7 @@ class Sweep:
     held_out: HeldOut | None
     known: Mapping[str, Sequence[Row]]  # without data: earlier rows by variant, for their accuracy
 
-    def run(self, sources: Sequence[Source], scratch: Path) -> list[Row]:
+    def run(self, sources: Sequence[ModelInput], scratch: Path) -> list[Row]:
         trials = self._score(sources, WindowFiles(self.held_out, scratch))
         working = {
             (self._path(each), str(each.backend)): each for each in trials if not each.failure
@@ -64,7 +64,7 @@ class Sweep:
                 working[engine].latency = result
         return [self._row(trial, trials) for trial in trials]
 
-    def _score(self, sources: Sequence[Source], windows: WindowFiles) -> list[_Trial]:
+    def _score(self, sources: Sequence[ModelInput], windows: WindowFiles) -> list[_Trial]:
         """Probes run while the next bundle is being exported. None of that is timed."""
         trials = []
         pool = ThreadPoolExecutor(min(max(_usable_cores() // self.threads, 1), MAX_PROBES_AT_ONCE))
@@ -82,7 +82,7 @@ class Sweep:
             pool.shutdown(cancel_futures=True)
         return trials
 
-    def _trials(self, sources: Sequence[Source]) -> Iterator[_Trial]:
+    def _trials(self, sources: Sequence[ModelInput]) -> Iterator[_Trial]:
         seen = set()
         for source in sources:
             for variant, failure, plan_failure in self._variants(source):
@@ -97,7 +97,7 @@ class Sweep:
                         source, variant, name, plan_failure if name in GPU_BACKENDS else None
                     )
 
-    def _variants(self, source: Source) -> Iterator[tuple[Variant, str | None, str | None]]:
+    def _variants(self, source: ModelInput) -> Iterator[tuple[Variant, str | None, str | None]]:
         """Each with why it has no bundle, and why it has no plan for the GPU."""
         catalogue = self.catalogue
         if source.run is None:
@@ -105,7 +105,7 @@ class Sweep:
             model = catalogue.add_model_of(bundle, source.path)
             yield catalogue.add_bundle(bundle, model.id), None, plan_failure
             return
-        from rfcrate_calibration.exporting import RunExports
+        from rfcrate_calibration.measure.run_variants import RunExports
 
         assert self.held_out
         validation = self.held_out.examples(source).validation
@@ -119,7 +119,7 @@ class Sweep:
                 bundle, plan_failure = self._with_plan(result, source)
                 yield catalogue.add_bundle(bundle, model.id), None, plan_failure
 
-    def _with_plan(self, bundle: Bundle, source: Source) -> tuple[Bundle, str | None]:
+    def _with_plan(self, bundle: Bundle, source: ModelInput) -> tuple[Bundle, str | None]:
         if set(GPU_BACKENDS).isdisjoint(self.backends) or _has_plan(bundle):
             return bundle, None
         try:

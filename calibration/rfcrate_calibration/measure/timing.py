@@ -11,12 +11,12 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from rfcrate.console import progress
-from rfcrate_calibration.failures import reason
-from rfcrate_calibration.report import Timing
-from rfcrate_runtime.bundle import Bundle
-from rfcrate_runtime.latency import Latency
-from rfcrate_runtime.model import Model
+from rfcrate.io.console import progress
+from rfcrate_calibration.measure.failures import reason
+from rfcrate_calibration.report.schema import Timing
+from rfcrate_runtime.api.model import Model
+from rfcrate_runtime.bundle.format import Bundle
+from rfcrate_runtime.diagnostics.latency import Latency
 
 ROUNDS, CALLS_A_TURN = 20, 6
 MAX_LOADED_BYTES = 800 * 10**6  # of bundles; the engines take about twice that

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from rfcrate.arrays import Floats, Ints
-from rfcrate_calibration.held_out import Examples, HeldOut
-from rfcrate_calibration.sources import Source
+from rfcrate.array_types import Floats, Ints
+from rfcrate_calibration.measure.held_out import Examples, HeldOut
+from rfcrate_calibration.measure.inputs import ModelInput
 
 
 class WindowFiles:
@@ -16,15 +16,15 @@ class WindowFiles:
         self._held_out, self._folder = held_out, folder
         self._written: dict[Examples, tuple[Path, Ints]] = {}
 
-    def file(self, source: Source) -> Path | None:
+    def file(self, source: ModelInput) -> Path | None:
         return self._windows(source)[0] if self._held_out else None
 
-    def by_recording(self, source: Source, scores: Floats) -> Floats:
+    def by_recording(self, source: ModelInput, scores: Floats) -> Floats:
         """The mean over each recording's windows, validation first."""
         ends = np.cumsum(self._windows(source)[1])
         return np.stack([part.mean(0) for part in np.split(scores, ends[:-1])])
 
-    def _windows(self, source: Source) -> tuple[Path, Ints]:
+    def _windows(self, source: ModelInput) -> tuple[Path, Ints]:
         assert self._held_out
         examples, front_end = self._held_out.examples(source), source.front_end
         if examples not in self._written:

@@ -5,8 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from rfcrate_calibration import wording
-from rfcrate_calibration.report import Figures, Limits, Measurement, Network, Timing, Variant
+from rfcrate_calibration.report import formatting
+from rfcrate_calibration.report.schema import (
+    Figures,
+    Limits,
+    Measurement,
+    ModelRecord,
+    Timing,
+    Variant,
+)
 
 DEFAULT_TOLERANCE = 1.0  # points of accuracy, or per cent of the error
 TIE = 0.05  # medians as close as this change places from one calibration to the next
@@ -14,7 +21,7 @@ TIE = 0.05  # medians as close as this change places from one calibration to the
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    model: Network
+    model: ModelRecord
     variant: Variant
     backend: str
     latency: Timing
@@ -22,7 +29,7 @@ class Candidate:
 
     @property
     def title(self) -> str:
-        return wording.title(self.model, self.variant, self.backend)
+        return formatting.title(self.model, self.variant, self.backend)
 
     @property
     def drop(self) -> float | None:
@@ -53,7 +60,7 @@ class Choice:
 
 
 def candidates_of(
-    measurement: Measurement, models: Mapping[str, Network], variants: Mapping[str, Variant]
+    measurement: Measurement, models: Mapping[str, ModelRecord], variants: Mapping[str, Variant]
 ) -> list[Candidate]:
     return [
         Candidate(models[variant.model], variant, row.backend, row.latency, row.validation)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 
-from rfcrate_calibration.report import Figures, Network, Variant
+from rfcrate_calibration.report.schema import Figures, ModelRecord, Variant
 
 BUSY = "The machine seems to have been busy, so the latencies are too high. Measure it idle."
 BACKEND_TITLES = {
@@ -26,7 +26,7 @@ def precision(variant: Variant) -> str:
     return f"{variant.precision} #{repeat[1]}" if repeat else variant.precision
 
 
-def title(model: Network, variant: Variant, backend_name: str) -> str:
+def title(model: ModelRecord, variant: Variant, backend_name: str) -> str:
     return f"{model.name} in {precision(variant).upper()} on {backend(backend_name)}"
 
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from rfcrate.pages import Axis, render_page
-from rfcrate_calibration import wording
-from rfcrate_calibration.lines import Line, lines_of
-from rfcrate_calibration.report import Figures, Report, Timing
+from rfcrate_calibration.report import formatting
+from rfcrate_calibration.report.rows import Line, lines_of
+from rfcrate_calibration.report.schema import Figures, Report, Timing
 
 
 def render_report(report: Report) -> str:
@@ -17,10 +17,10 @@ def render_report(report: Report) -> str:
     chosen = next((line for line in here if line.is_chosen), None)
     subject = chosen or next(iter(fastest), None)  # whose details the page shows first
     return render_page(
-        "rfcrate_calibration",
+        "rfcrate_calibration.report",
         "report.html",
         report=report,
-        words=wording,
+        words=formatting,
         is_classifier=report.task == "classification",
         tables=tables[::-1],
         here=here,

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from rfcrate_calibration import wording
-from rfcrate_calibration.choice import TIE, Candidate, Choice, pareto_front
-from rfcrate_calibration.report import Limits
+from rfcrate_calibration.report import formatting
+from rfcrate_calibration.report.choice import TIE, Candidate, Choice, pareto_front
+from rfcrate_calibration.report.schema import Limits
 
 NOTICEABLE_LOSS = 0.1  # points of accuracy, or per cent of the error
 
@@ -20,7 +20,7 @@ def reasons(
     yield _why(choice, limits) if len(candidates) > 1 else "It is the only one that was measured."
     yield from _against_fp32(choice.chosen, candidates)
     if (budget_ms := limits.latency_budget_ms) is not None:
-        taken = wording.ms(choice.chosen.latency.p95_ms)
+        taken = formatting.ms(choice.chosen.latency.p95_ms)
         yield f"95% of its inferences take {taken} or less, inside the budget of {budget_ms:g} ms."
     overall = pareto_front(candidates)[-1]
     if choice.best.loss_against(overall) >= NOTICEABLE_LOSS:
@@ -28,7 +28,7 @@ def reasons(
 
 
 def _why(choice: Choice, limits: Limits) -> str:
-    margin = wording.loss(choice.tolerance, choice.chosen.validation)
+    margin = formatting.loss(choice.tolerance, choice.chosen.validation)
     scope = "" if limits == Limits() else " inside your limits"
     merit = "fastest" if choice.chosen is choice.fastest else "smallest that ties for fastest"
     if choice.chosen.loss_against(choice.best) == 0:
@@ -60,19 +60,23 @@ def _why_none(candidates: Sequence[Candidate], limits: Limits) -> Iterator[str]:
     if quickest.miss(limits) == "over budget":
         yield (
             f"Nothing meets the budget of {limits.latency_budget_ms:g} ms: the quickest variant, "
-            f"{quickest.title}, needs {wording.ms(quickest.latency.p95_ms)} at the 95th percentile."
+            f"{quickest.title}, needs {formatting.ms(quickest.latency.p95_ms)} "
+            "at the 95th percentile."
         )
     elif limits.max_drop is not None:
         scope = "" if limits.latency_budget_ms is None else " that meets the latency budget"
-        limit = wording.loss(limits.max_drop, quickest.validation)
+        limit = formatting.loss(limits.max_drop, quickest.validation)
         yield f"No variant{scope} is known to lose at most {limit} against its FP32 model."
     if within := [e for e in candidates if not e.miss(Limits(max_drop=limits.max_drop))]:
         nearest = min(within, key=lambda each: each.latency.p95_ms)
         if nearest is not quickest:
-            need = wording.ms(nearest.latency.p95_ms)
+            need = formatting.ms(nearest.latency.p95_ms)
             yield f"The quickest within --max-drop is {nearest.title}, which needs {need}."
 
 
 def _brief(candidate: Candidate) -> str:
-    quality, latency = wording.quality(candidate.validation), wording.ms(candidate.latency.p50_ms)
+    quality, latency = (
+        formatting.quality(candidate.validation),
+        formatting.ms(candidate.latency.p50_ms),
+    )
     return f"{candidate.title}, with {quality} in {latency}"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable
 
-from rfcrate_calibration.report import Estimate, Variant
+from rfcrate_calibration.report.schema import Estimate, Variant
 from rfcrate_devices import Profile, all_profiles
 
 

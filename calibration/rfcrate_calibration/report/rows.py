@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from rfcrate_calibration import wording
-from rfcrate_calibration.choice import candidates_of, pareto_front
-from rfcrate_calibration.report import Measurement, Network, Report, Row, Variant
+from rfcrate_calibration.report import formatting
+from rfcrate_calibration.report.choice import candidates_of, pareto_front
+from rfcrate_calibration.report.schema import Measurement, ModelRecord, Report, Row, Variant
 
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    model: Network
+    model: ModelRecord
     variant: Variant
     row: Row
     miss: str | None  # the limit that rules it out
@@ -20,7 +20,7 @@ class Line:
 
     @property
     def title(self) -> str:
-        return wording.title(self.model, self.variant, self.row.backend or "")
+        return formatting.title(self.model, self.variant, self.row.backend or "")
 
 
 def lines_of(report: Report, measurement: Measurement) -> list[Line]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import statistics
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -11,8 +10,9 @@ from pydantic import ConfigDict, Field, NonNegativeInt, PositiveFloat, PositiveI
 
 from rfcrate.architecture import Architecture
 from rfcrate.errors import InputError
-from rfcrate.files import read_text
-from rfcrate.settings import Settings, validate
+from rfcrate.io.files import parse_versioned_json, read_text
+from rfcrate.io.settings import Settings, validate
+from rfcrate.metrics import error_rise_percent, points_lost
 from rfcrate_runtime.bundle import Precision
 
 FORMAT_VERSION = 1
@@ -57,7 +57,7 @@ class Int8Method(Settings):
     float_layers: tuple[str, ...] = ()
 
 
-class Network(Settings):
+class ModelRecord(Settings):
     """One set of trained weights."""
 
     id: str
@@ -72,7 +72,7 @@ class Variant(Settings):
     """A network at one precision: a bundle, unless its export failed."""
 
     id: str
-    model: str  # a Network's id
+    model: str  # a ModelRecord's id
     precision: Precision
     bundle: str | None = Field(default=None, pattern=r"^bundles/[\w-][\w.-]*\.rfc$")
     graph_bytes: NonNegativeInt | None = None
@@ -123,8 +123,8 @@ class Figures(Settings):
     def loss_against(self, other: Figures) -> float:
         """Points of accuracy lost; for regression, the rise of the error in per cent."""
         if self.accuracy is not None:
-            return round(100 * (other.value - self.value), 9)
-        return 100 * (self.value - other.value) / max(other.value, 1e-12)
+            return points_lost(self.value, other.value)
+        return error_rise_percent(self.value, other.value)
 
 
 class Timing(Settings):
@@ -189,7 +189,7 @@ class Estimate(Settings):
 
 class Recommendation(Settings):
     variant: str
-    model: str  # a Network's name
+    model: str  # a ModelRecord's name
     precision: Precision
     backend: str
     bundle: str | None  # None where a merged report came without its bundles
@@ -202,7 +202,7 @@ class Report(Settings):
     recommendation: Recommendation | None  # for the last measurement's machine
     reasons: tuple[str, ...]
     data: Data
-    models: tuple[Network, ...]
+    models: tuple[ModelRecord, ...]
     variants: tuple[Variant, ...]
     measurements: tuple[Measurement, ...] = Field(min_length=1)
     estimates: tuple[Estimate, ...] = ()
@@ -221,12 +221,8 @@ class Report(Settings):
 
 def read_report(path: Path) -> Report:
     fix = "Name the --out folder of rfcrate calibrate, or its report.json."
-    try:
-        values = json.loads(read_text(path, MAX_JSON_BYTES))
-        version, _ = int(values["format_version"]), values["measurements"]
-    except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
-        raise InputError(path, "is damaged, or is not a calibration report", fix) from None
-    if version > FORMAT_VERSION:
-        cause = f"has format {version}, and this rfcrate reads up to format {FORMAT_VERSION}"
-        raise InputError(path, cause, "Upgrade rfcrate.")
+    text = read_text(path, MAX_JSON_BYTES)
+    values = parse_versioned_json(text, path, "a calibration report", FORMAT_VERSION, fix)
+    if "measurements" not in values:
+        raise InputError(path, "is damaged, or is not a calibration report", fix)
     return validate(Report, values, path)

@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterator
 from pathlib import Path
 
-from rfcrate.console import say, say_json, say_table, warn
 from rfcrate.errors import GateError, RfcrateError
-from rfcrate_calibration import wording
-from rfcrate_calibration.lines import Line, lines_of
-from rfcrate_calibration.report import PAGE_NAME, Report
+from rfcrate.io.console import say, say_json, say_table, warn
+from rfcrate_calibration.report import formatting
+from rfcrate_calibration.report.rows import Line, lines_of
+from rfcrate_calibration.report.schema import PAGE_NAME, Report
 
 
 def conclude(report: Report, out: Path, as_json: bool) -> None:
     lines = lines_of(report, report.measurements[-1])
     if report.measurements[-1].was_busy:
-        warn(wording.BUSY)
+        warn(formatting.BUSY)
     if as_json:
         say_json(report.as_json())
     else:
@@ -50,12 +50,12 @@ def _say_report(report: Report, lines: list[Line], out: Path) -> None:
 
 def _cells(line: Line) -> Iterator[str]:
     row = line.row
-    yield from (line.model.name, wording.precision(line.variant), row.backend or "-")
+    yield from (line.model.name, formatting.precision(line.variant), row.backend or "-")
     for figures in (row.validation, row.test):
-        yield wording.value(figures.value, figures) if figures else "-"
+        yield formatting.value(figures.value, figures) if figures else "-"
     latency, size, memory_mb = row.latency, line.variant.graph_bytes, row.peak_memory_mb
-    yield from map(wording.number, (latency.p50_ms, latency.p95_ms)) if latency else "--"
-    yield wording.megabytes(size) if size else "-"
+    yield from map(formatting.number, (latency.p50_ms, latency.p95_ms)) if latency else "--"
+    yield formatting.megabytes(size) if size else "-"
     yield f"{memory_mb:.0f} MB" if memory_mb else "-"
     yield (
         f"failed: {row.failure}"

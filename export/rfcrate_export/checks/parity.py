@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 from pydantic import Field
 
-from rfcrate.arrays import Floats
+from rfcrate.array_types import Floats
 from rfcrate.errors import GateError
-from rfcrate.settings import Settings
-from rfcrate_export.options import Precision, RangeMethod
+from rfcrate.io.settings import Settings
+from rfcrate.metrics import error_rise_percent, points_lost
+from rfcrate_export.options import RangeMethod
+from rfcrate_runtime.bundle import Precision
 
 
 class Int8Choice(Settings):
@@ -19,7 +21,7 @@ class Int8Choice(Settings):
     float_layers: tuple[str, ...]  # those of them that are not, most sensitive first
 
 
-class Report(Settings):
+class Parity(Settings):
     """Classification fills in agreement and accuracy; regression, the task's error."""
 
     precision: Precision
@@ -47,22 +49,22 @@ class Report(Settings):
     def drop(self) -> float:
         """Points of accuracy lost; for regression, the rise of the error in per cent."""
         if self.accuracy is not None and self.reference_accuracy is not None:
-            return round(100 * (self.reference_accuracy - self.accuracy), 9)
+            return points_lost(self.accuracy, self.reference_accuracy)
         assert self.error is not None and self.reference_error is not None
-        return 100 * (self.error - self.reference_error) / max(self.reference_error, 1e-12)
+        return error_rise_percent(self.error, self.reference_error)
 
 
-class Gate(Settings):
+class ParityLimits(Settings):
     max_drop: float | None = Field(None, ge=0)
     min_agreement: float | None = Field(None, ge=0, le=1)
 
-    def enforce(self, report: Report, subject: object) -> None:
+    def enforce(self, report: Parity, subject: object) -> None:
         if miss := self._miss(report):
             cause = f"on {report.inputs}, {report.precision} {miss}"
             fix = f"Nothing was written. {report.remedy}, or loosen the gate."
             raise GateError(subject, cause, fix)
 
-    def _miss(self, report: Report) -> str | None:
+    def _miss(self, report: Parity) -> str | None:
         if self.max_drop is not None and report.drop > self.max_drop:
             loss = "adds {:.2f}% to the error" if report.accuracy is None else "loses {:.2f} points"
             return f"{loss.format(report.drop)}, over --max-drop {self.max_drop:g}"

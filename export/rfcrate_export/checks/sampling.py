@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rfcrate.arrays import Array, Complexes
+from rfcrate.array_types import Complexes
 from rfcrate.data import Example
+from rfcrate.data.splits import evenly_spaced
 
 MAX_SAMPLE_BYTES = 2**28
 NOISE_WINDOWS = 16
@@ -20,7 +21,7 @@ def sample_windows(examples: Sequence[Example], window_hops: int, limit: int) ->
         for start in example.hops.window_starts(window_hops)
     ]
     window_bytes = examples[0].hops.window(0, window_hops).nbytes
-    chosen = spread_sample(np.array(places), min(limit, MAX_SAMPLE_BYTES // window_bytes + 1))
+    chosen = evenly_spaced(np.array(places), min(limit, MAX_SAMPLE_BYTES // window_bytes + 1))
     return np.stack([examples[index].hops.window(start, window_hops) for index, start in chosen])
 
 
@@ -28,8 +29,3 @@ def noise_windows(token_shape: tuple[int, int]) -> Complexes:
     """Of unit power, for a model that comes with no data."""
     parts = np.random.default_rng(0).standard_normal((NOISE_WINDOWS, *token_shape, 2), np.float32)
     return (parts * 0.5**0.5).view(np.complex64)[..., 0]
-
-
-def spread_sample(rows: Array, limit: int) -> Array:
-    """At most `limit` rows, evenly spaced, since data sets are sorted by class or person."""
-    return rows[np.linspace(0, len(rows) - 1, min(limit, len(rows))).round().astype(int)]

@@ -6,12 +6,11 @@ token value shapes them. The expected scores are PyTorch's.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from rfcrate.arrays import Complexes, Floats
+from rfcrate.array_types import Complexes, Floats, Infer
 
 CANDIDATES = 32
 VECTORS = 4
@@ -20,8 +19,6 @@ MARGIN = 3.0
 # Room for what this machine cannot show, such as a GPU that also sums in FP16.
 SHARE_OF_SPREAD = 0.02
 SHARE_OF_SIZE = 1e-4
-
-Infer = Callable[[Complexes], Floats]
 
 
 @dataclass(frozen=True, eq=False)

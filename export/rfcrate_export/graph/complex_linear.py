@@ -15,9 +15,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rfcrate.arrays import Complexes, Floats
-from rfcrate_export.graph import Graph, Value, in_order, rewrite
-from rfcrate_export.planes import IMAGINARY, PLANES, REAL
+from rfcrate.array_types import Complexes, Floats
+from rfcrate_export.graph.planes import IMAGINARY, PLANES, REAL
+from rfcrate_export.graph.values import Graph, Value, in_order, rewrite
 
 ROW_PLANES = [REAL, IMAGINARY, IMAGINARY, REAL]
 ROW_SIGNS = np.array([[1], [1], [1], [-1]], np.float32)

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from rfcrate.arrays import Floats
-from rfcrate_export.graph import Graph, Value, rewrite, scope
-from rfcrate_export.products import Product, product_parts
+from rfcrate.array_types import Floats
+from rfcrate_export.graph.complex_linear import Product, product_parts
+from rfcrate_export.graph.values import Graph, Value, rewrite, scope
 
 
 def fold_constants(graph: Graph) -> Graph:

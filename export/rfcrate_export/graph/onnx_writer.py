@@ -7,10 +7,10 @@ from collections import Counter
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 
-from rfcrate.arrays import Array
+from rfcrate.array_types import Array
 from rfcrate.version import __version__
-from rfcrate_export.graph import Graph, Value, in_order
-from rfcrate_export.products import expand_products
+from rfcrate_export.graph.complex_linear import expand_products
+from rfcrate_export.graph.values import Graph, Value, in_order
 
 OPSET = 19
 IR_VERSION = 9

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from rfcrate.arrays import Complexes, Floats
+from rfcrate.array_types import Complexes, Floats
 from rfcrate.model.layers import MODULUS_EPSILON
-from rfcrate_export.graph import Value
+from rfcrate_export.graph.values import Value
 
 PLANES = -2  # the axis
 REAL, IMAGINARY = 0, 1

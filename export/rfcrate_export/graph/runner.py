@@ -8,14 +8,14 @@ import numpy as np
 import onnx
 import torch
 
-from rfcrate.arrays import Complexes, Floats
+from rfcrate.array_types import Complexes, Floats
 from rfcrate_runtime.backends.base import INPUT, interleaved
 from rfcrate_runtime.backends.onnxruntime import onnxruntime, session_options
 
 BATCH_WINDOWS = 8
 
 
-class Session:
+class GraphRunner:
     def __init__(self, model: onnx.ModelProto) -> None:
         options = session_options(torch.get_num_threads())
         self._session = onnxruntime.InferenceSession(

@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from rfcrate.arrays import Array
+from rfcrate.array_types import Array
 
 BATCH = -1
 Shape: TypeAlias = tuple[int, ...]

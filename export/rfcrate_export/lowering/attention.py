@@ -14,10 +14,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from rfcrate.arrays import Floats, Ints
+from rfcrate.array_types import Floats, Ints
 from rfcrate.model.layers import MODULUS_EPSILON, NORM_EPSILON
-from rfcrate_export.graph import Value, concatenate
-from rfcrate_export.planes import IMAGINARY, REAL
+from rfcrate_export.graph.planes import IMAGINARY, REAL
+from rfcrate_export.graph.values import Value, concatenate
 
 
 def phase_attention(w: Value, subspaces: int, rows: int) -> Value:

@@ -11,12 +11,12 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from rfcrate.arrays import Array
+from rfcrate.array_types import Array
 from rfcrate.model import RFCrate, layers, network, operators
-from rfcrate_export.attention import phase_attention, power_attention
-from rfcrate_export.graph import Graph, Value, graph_input, scope
-from rfcrate_export.planes import PLANES, as_planes, modulus, real_part, times_constant
-from rfcrate_export.products import Product
+from rfcrate_export.graph.complex_linear import Product
+from rfcrate_export.graph.planes import PLANES, as_planes, modulus, real_part, times_constant
+from rfcrate_export.graph.values import Graph, Value, graph_input, scope
+from rfcrate_export.lowering.attention import phase_attention, power_attention
 
 
 def lower(model: RFCrate, densities: bool = False) -> Graph:

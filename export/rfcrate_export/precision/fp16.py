@@ -10,8 +10,8 @@ from __future__ import annotations
 import numpy as np
 from onnx import TensorProto
 
-from rfcrate_export.graph import Graph, Value
-from rfcrate_export.products import Product, replace_products
+from rfcrate_export.graph.complex_linear import Product, replace_products
+from rfcrate_export.graph.values import Graph, Value
 
 
 def to_fp16(graph: Graph) -> Graph:

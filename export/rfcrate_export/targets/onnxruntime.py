@@ -9,12 +9,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from rfcrate.arrays import Floats
-from rfcrate_export.convolutions import UNSIGNED_ZERO
-from rfcrate_export.folding import fold_constants
-from rfcrate_export.graph import BATCH, Graph, Value, rewrite
-from rfcrate_export.planes import PLANES
-from rfcrate_export.products import planes_behind
+from rfcrate.array_types import Floats
+from rfcrate_export.graph.complex_linear import planes_behind
+from rfcrate_export.graph.folding import fold_constants
+from rfcrate_export.graph.planes import PLANES
+from rfcrate_export.graph.values import BATCH, Graph, Value, rewrite
+from rfcrate_export.targets.openvino import UNSIGNED_ZERO
 
 ROWS = [0, 1, 1, 2]  # [Re, Im, Im, -Re], out of [Re, Im, -Re, -Im]
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rfcrate_export.graph import BATCH, Graph, Operand, Value, rewrite
+from rfcrate_export.graph.values import BATCH, Graph, Operand, Value, rewrite
 
 # Given signed inputs and no VNNI, OpenVINO would halve the weights and lose their last bit.
 UNSIGNED_ZERO = np.array(128, np.uint8)

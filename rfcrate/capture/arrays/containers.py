@@ -10,10 +10,10 @@ from itertools import islice
 
 import numpy as np
 
-from rfcrate.arrays import Array
-from rfcrate.capture.matlab import numeric_variables
+from rfcrate.array_types import Array
+from rfcrate.capture.arrays.matlab import numeric_variables
 from rfcrate.errors import InputError
-from rfcrate.zips import MAX_BYTES, open_zip, unpacked_limit
+from rfcrate.io.zips import MAX_BYTES, open_zip, unpacked_limit
 
 NPY_MAGIC, ZIP_MAGIC, MAT_MAGIC = b"\x93NUMPY", b"PK\x03\x04", b"MATLAB "
 MAGICS = {"npy": NPY_MAGIC, "npz": ZIP_MAGIC, "mat": MAT_MAGIC}

@@ -12,7 +12,7 @@ from itertools import islice
 
 import numpy as np
 
-from rfcrate.arrays import Array
+from rfcrate.array_types import Array
 
 _HEADER_BYTES = 128
 _ORDER_OF_MARK = {b"IM": "<", b"MI": ">"}

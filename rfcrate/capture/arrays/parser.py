@@ -8,14 +8,14 @@ from functools import lru_cache
 import numpy as np
 from pydantic import Field, model_validator
 
-from rfcrate import zips
-from rfcrate.arrays import Array, Complexes, Floats
-from rfcrate.capture import array_files
+from rfcrate.array_types import Array, Complexes, Floats
+from rfcrate.capture.arrays import containers
 from rfcrate.capture.options import RATE_RANGE_HZ
 from rfcrate.capture.packets import MAX_AXIS_LENGTH, Layout, Packets
 from rfcrate.capture.parser import CUT, Parser
 from rfcrate.errors import InputError, suggest
-from rfcrate.settings import Settings
+from rfcrate.io import zips
+from rfcrate.io.settings import Settings
 
 TIME, IQ = "time", "iq"  # `iq` has length 2: the real and the imaginary part
 RADIO = "array"
@@ -111,13 +111,13 @@ class ArrayParser(Parser):
 
     def feed(self, data: bytes) -> list[Packets]:
         self._pending += data
-        if self._container is None and len(self._pending) >= array_files.MAGIC_BYTES:
+        if self._container is None and len(self._pending) >= containers.MAGIC_BYTES:
             self._recognise()
         if self._container != "npy" and len(self._pending) > zips.MAX_BYTES:
-            raise array_files.too_large(self._source)
+            raise containers.too_large(self._source)
         runs = []
         while self._container == "npy" and (
-            whole := array_files.first_npy(self._pending, self._source)
+            whole := containers.first_npy(self._pending, self._source)
         ):
             del self._pending[: whole[1]]
             runs.append(self._packets(whole[0], {}))
@@ -128,7 +128,7 @@ class ArrayParser(Parser):
             self._recognise()
         rest, self._pending, runs = bytes(self._pending), bytearray(), []
         if self._container != "npy":
-            arrays = array_files.named_arrays(rest, self._source)
+            arrays = containers.named_arrays(rest, self._source)
             runs.append(self._packets(self._signal(arrays), arrays))
         elif rest:
             self.skipped[CUT] += 1
@@ -143,7 +143,7 @@ class ArrayParser(Parser):
         self._pending.clear()
 
     def _recognise(self) -> None:
-        self._container = array_files.container(bytes(self._pending[: array_files.MAGIC_BYTES]))
+        self._container = containers.container(bytes(self._pending[: containers.MAGIC_BYTES]))
         if self._container is None:
             cause = "is not a .npy, .npz or .mat file" if self._pending else "is empty"
             raise InputError(self._source, cause, "This recipe reads arrays; give it one.")
@@ -151,7 +151,7 @@ class ArrayParser(Parser):
     def _signal(self, arrays: dict[str, Array]) -> Array:
         name, others = self._declared.variable, set(arrays) - {self._declared.times}
         if name is None and len(others) != 1:
-            cause = f"expected one array of numbers, found {array_files.describe_arrays(arrays)}"
+            cause = f"expected one array of numbers, found {containers.describe_arrays(arrays)}"
             raise InputError(self._source, cause, "Name the signal in front_end.arrays.variable.")
         array = self._variable(arrays, name or others.pop())
         if self._container != "mat":

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from rfcrate.capture.parser import BLOCK_BYTES
-from rfcrate.files import open_binary, unreadable
+from rfcrate.io.files import open_binary, unreadable
 
 
 def file_blocks(path: Path, block_bytes: int = BLOCK_BYTES) -> Iterator[bytes]:

@@ -6,7 +6,7 @@ import re
 import struct
 from collections import Counter
 
-from rfcrate.capture.framing import Framer
+from rfcrate.capture.framing.binary import Framer
 
 FILE_HEADER_BYTES = 24
 RECORD_HEADER_BYTES = 16

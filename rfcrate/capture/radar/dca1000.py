@@ -12,12 +12,14 @@ from pathlib import Path
 
 import numpy as np
 
-from rfcrate.arrays import Complexes
-from rfcrate.capture import esp32, foreign, intel, pcap
-from rfcrate.capture.arrays import plain_layout
-from rfcrate.capture.file_blocks import file_blocks, file_head
+from rfcrate.array_types import Complexes
+from rfcrate.capture import unsupported
+from rfcrate.capture.arrays.parser import plain_layout
+from rfcrate.capture.framing import pcap
+from rfcrate.capture.framing.blocks import file_blocks, file_head
 from rfcrate.capture.packets import Layout, Packets
 from rfcrate.capture.parser import CUT, Parser
+from rfcrate.capture.wifi import esp32, intel5300
 from rfcrate.errors import InputError
 
 RADIO = "dca1000"
@@ -77,7 +79,7 @@ class Dca1000Parser(Parser):
 
     def feed(self, data: bytes) -> list[Packets]:
         self._pending += data
-        if not self._started and len(self._pending) >= foreign.HEAD_BYTES:
+        if not self._started and len(self._pending) >= unsupported.HEAD_BYTES:
             self._start()
         size, runs = self._frame.radars * self._frame.radar_bytes, []
         while self._started and len(self._pending) >= size:
@@ -112,7 +114,7 @@ class Dca1000Parser(Parser):
             raise InputError(self._source, cause, fix)
         del self._pending[: len(header)]
         if not header:
-            _refuse_other_formats(bytes(self._pending[: foreign.HEAD_BYTES]), self._source)
+            _refuse_other_formats(bytes(self._pending[: unsupported.HEAD_BYTES]), self._source)
         self._started = True
 
 
@@ -136,7 +138,7 @@ def recording_blocks(path: Path, frame: Frame, folders: Sequence[str]) -> Iterat
 
 
 def _count_frames(path: Path, frame: Frame) -> int:
-    _refuse_other_formats(file_head(path, foreign.HEAD_BYTES), path)
+    _refuse_other_formats(file_head(path, unsupported.HEAD_BYTES), path)
     size_bytes = path.stat().st_size
     if size_bytes % frame.radar_bytes or not size_bytes:
         raise frame.misfit(path, size_bytes)
@@ -151,12 +153,12 @@ def _taking_turns(paths: Sequence[Path], frame: Frame, count: int) -> Iterator[b
 
 def _refuse_other_formats(head: bytes, source: object) -> None:
     """Any bytes at all would decode, so whatever can be told apart is."""
-    name = (foreign.identify(head) or (None,))[0]
+    name = (unsupported.identify(head) or (None,))[0]
     if head[:4] in pcap.MAGICS:
         name = "a pcap file or a stream of datagrams"
-    elif intel.SIGNATURE.search(head) or esp32.SIGNATURE.search(head):
+    elif intel5300.SIGNATURE.search(head) or esp32.SIGNATURE.search(head):
         name = "a WiFi capture"
-    elif len(head) == foreign.HEAD_BYTES and head.isascii() and head.decode().isprintable():
+    elif len(head) == unsupported.HEAD_BYTES and head.isascii() and head.decode().isprintable():
         name = "text"
     elif head.startswith(_STREAM_MARK.encode()):
         name = "the joint stream of several radars"

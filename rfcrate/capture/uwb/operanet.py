@@ -14,13 +14,13 @@ from pathlib import Path
 
 import numpy as np
 
-from rfcrate.arrays import Complexes, Floats
-from rfcrate.capture.arrays import plain_layout
-from rfcrate.capture.file_blocks import file_blocks
-from rfcrate.capture.operanet_table import Row, Table
+from rfcrate.array_types import Complexes, Floats
+from rfcrate.capture.arrays.parser import plain_layout
+from rfcrate.capture.framing.blocks import file_blocks
 from rfcrate.capture.options import CaptureOptions
 from rfcrate.capture.packets import Packets
 from rfcrate.capture.parser import DAMAGED, Parser, describe_skipped
+from rfcrate.capture.uwb.operanet_csv import Row, Table
 from rfcrate.errors import InputError
 
 RADIO = "operanet"

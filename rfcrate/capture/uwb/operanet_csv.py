@@ -8,12 +8,12 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from rfcrate.capture import foreign
-from rfcrate.capture.lines import LineSplitter
+from rfcrate.capture import unsupported
+from rfcrate.capture.framing.lines import LineSplitter
 from rfcrate.capture.options import link_name
 from rfcrate.capture.parser import CUT, DAMAGED
 from rfcrate.errors import InputError
-from rfcrate.files import sniff_encoding
+from rfcrate.io.files import sniff_encoding
 
 NEEDED_COLUMNS = ("timestamp", "tx_id", "rx_id", "cir1")
 MAX_LINE_BYTES = 2**17  # a DW1000's whole response, of 1,016 taps, takes about 20,000
@@ -71,9 +71,9 @@ class Table:
     def _splitter(self, final: bool) -> LineSplitter | None:
         """None until the head of the file shows its encoding and holds the header's whole line."""
         head = self._head
-        if len(head) < foreign.HEAD_BYTES and not final:
+        if len(head) < unsupported.HEAD_BYTES and not final:
             return None
-        if known := foreign.identify(head[: foreign.HEAD_BYTES]):
+        if known := unsupported.identify(head[: unsupported.HEAD_BYTES]):
             raise self._not_a_log(known[0])
         has_line = _WHOLE_LINE.match(head, 0, MAX_LINE_BYTES)
         if not has_line and len(head) >= MAX_LINE_BYTES:

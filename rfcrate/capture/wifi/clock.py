@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rfcrate.arrays import Floats, Ints
+from rfcrate.array_types import Floats, Ints
 
 REORDERING_US = 100_000  # a smaller step back is a packet out of order, not a new clock
 PAUSE_US = 1_000_000  # a longer step is a pause, not the interval between packets

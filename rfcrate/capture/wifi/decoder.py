@@ -8,10 +8,10 @@ from collections.abc import Callable, Hashable, Sequence
 from itertools import groupby
 from typing import ClassVar, TypeVar
 
-from rfcrate.arrays import Complexes, Floats
-from rfcrate.capture.clock import Clock
+from rfcrate.array_types import Complexes, Floats
 from rfcrate.capture.packets import Layout, Packets
-from rfcrate.capture.transmitters import Transmitters
+from rfcrate.capture.wifi.clock import Clock
+from rfcrate.capture.wifi.transmitters import Transmitters
 
 Kind = TypeVar("Kind", bound=Hashable)
 Record = TypeVar("Record")

@@ -7,13 +7,15 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from rfcrate.capture import esp32, foreign, intel, nexmon, pcap
-from rfcrate.capture.clock import Clock
-from rfcrate.capture.decoder import Decoder
+from rfcrate.capture import unsupported
+from rfcrate.capture.framing import pcap
 from rfcrate.capture.options import CaptureOptions
 from rfcrate.capture.packets import Packets
 from rfcrate.capture.parser import BLOCK_BYTES, UNSUPPORTED, Parser, describe_skipped
-from rfcrate.capture.transmitters import Transmitters
+from rfcrate.capture.wifi import esp32, intel5300, nexmon
+from rfcrate.capture.wifi.clock import Clock
+from rfcrate.capture.wifi.decoder import Decoder
+from rfcrate.capture.wifi.transmitters import Transmitters
 from rfcrate.errors import InputError
 
 MAX_PREAMBLE_BYTES = 4 * 2**20
@@ -26,12 +28,17 @@ class _Evidence(NamedTuple):
 
 
 _EVIDENCE = [
-    _Evidence(intel.SIGNATURE, intel.HEADER_BYTES - 2, intel.IntelDecoder),
+    _Evidence(intel5300.SIGNATURE, intel5300.HEADER_BYTES - 2, intel5300.IntelDecoder),
     _Evidence(esp32.SIGNATURE, len(esp32.MARKER), esp32.Esp32Decoder),
     _Evidence(esp32.HEADER_SIGNATURE, len(esp32.HEADER_WORDS), esp32.Esp32Decoder),
     _Evidence(esp32.UTF16_SIGNATURE, 2 * len(esp32.MARKER) - 1, esp32.Utf16Esp32Decoder),
     _Evidence(pcap.STREAM_SIGNATURE, pcap.STREAM_SIGNATURE_BYTES, nexmon.NexmonDecoder),
 ]
+
+
+def open_parser(source: str, options: CaptureOptions | None = None) -> Parser:
+    """A parser for whichever format the bytes turn out to have. `source` names them in errors."""
+    return RecognisingParser(source, options or CaptureOptions())
 
 
 class RecognisingParser(Parser):
@@ -73,16 +80,16 @@ class RecognisingParser(Parser):
         return runs
 
     def _recognise(self, final: bool) -> Decoder | None:
-        head = bytes(self._preamble[: foreign.HEAD_BYTES])
-        if len(head) < foreign.HEAD_BYTES and not final:
+        head = bytes(self._preamble[: unsupported.HEAD_BYTES])
+        if len(head) < unsupported.HEAD_BYTES and not final:
             return None
-        if not self._searched and (known := foreign.identify(head)):
+        if not self._searched and (known := unsupported.identify(head)):
             name, fix = known
             raise InputError(self._source, f"is {name}, not a WiFi capture that rfcrate reads", fix)
         kind = nexmon.NexmonDecoder if head[:4] in pcap.MAGICS else self._earliest_evidence()
         if kind is None and len(self._preamble) >= MAX_PREAMBLE_BYTES:
             raise self._unrecognised()
-        if kind is intel.IntelDecoder and self._transmitters.wanted:
+        if kind is intel5300.IntelDecoder and self._transmitters.wanted:
             cause = "is an Intel 5300 log, whose CSI records do not name their transmitter"
             raise InputError(self._source, cause, "Leave out --mac.")
         return kind(self.skipped, self._clock, self._transmitters) if kind else None
@@ -112,7 +119,7 @@ class RecognisingParser(Parser):
         cause = (
             f"is not a WiFi capture that rfcrate knows: no CSI record in its first {size:,} bytes"
         )
-        return InputError(self._source, cause, foreign.SUPPORTED)
+        return InputError(self._source, cause, unsupported.SUPPORTED)
 
     def _no_packets(self, decoder: Decoder) -> InputError:
         wanted, heard = self._transmitters.wanted, self._transmitters.heard

@@ -14,14 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfcrate.arrays import Complexes
-from rfcrate.capture.clock import Clock
-from rfcrate.capture.decoder import Decoder, runs_of
-from rfcrate.capture.integers import int16_rows
-from rfcrate.capture.lines import LineSplitter
+from rfcrate.array_types import Complexes
+from rfcrate.capture.framing.integer_rows import int16_rows
+from rfcrate.capture.framing.lines import LineSplitter
 from rfcrate.capture.packets import Layout, Packets
 from rfcrate.capture.parser import CUT, DAMAGED, NOT_CSI, UNSUPPORTED
-from rfcrate.capture.transmitters import Transmitters
+from rfcrate.capture.wifi.clock import Clock
+from rfcrate.capture.wifi.decoder import Decoder, runs_of
+from rfcrate.capture.wifi.transmitters import Transmitters
 
 MAX_LINE_BYTES = 16_384  # the longest real line, of 612 values, has about 3,200
 MARKER = b"CSI_DATA"

@@ -19,12 +19,12 @@ from typing import Any
 
 import numpy as np
 
-from rfcrate.arrays import Array, Complexes, Ints
-from rfcrate.capture.clock import Clock
-from rfcrate.capture.decoder import Decoder, runs_of
-from rfcrate.capture.framing import Framer
+from rfcrate.array_types import Array, Complexes, Ints
+from rfcrate.capture.framing.binary import Framer
 from rfcrate.capture.packets import Layout, Packets
-from rfcrate.capture.transmitters import Transmitters
+from rfcrate.capture.wifi.clock import Clock
+from rfcrate.capture.wifi.decoder import Decoder, runs_of
+from rfcrate.capture.wifi.transmitters import Transmitters
 
 HEADER_BYTES = 23
 MAX_RECORD_BYTES = 4096  # the size of the logging tool's own buffer

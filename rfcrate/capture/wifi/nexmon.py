@@ -17,13 +17,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfcrate.arrays import Complexes, Floats, Ints
-from rfcrate.capture import pcap
-from rfcrate.capture.clock import Clock
-from rfcrate.capture.decoder import Decoder, runs_of
+from rfcrate.array_types import Complexes, Floats, Ints
+from rfcrate.capture.framing import pcap
 from rfcrate.capture.packets import Layout, Packets
 from rfcrate.capture.parser import DAMAGED, UNSUPPORTED
-from rfcrate.capture.transmitters import Transmitters
+from rfcrate.capture.wifi.clock import Clock
+from rfcrate.capture.wifi.decoder import Decoder, runs_of
+from rfcrate.capture.wifi.transmitters import Transmitters
 
 INCOMPLETE = "missing a core or stream"
 

@@ -10,12 +10,12 @@ import unicodedata
 from pathlib import Path
 
 from rfcrate.capture.options import link_name
-from rfcrate.console import warn
 from rfcrate.data.entry import Entry
-from rfcrate.data.table import Numbers, Table
-from rfcrate.data.tree import is_system_file
+from rfcrate.data.manifest.csv_table import Numbers, Table
+from rfcrate.data.manifest.listing import is_system_file
 from rfcrate.errors import InputError, suggest
-from rfcrate.files import read_text
+from rfcrate.io.console import warn
+from rfcrate.io.files import read_text
 
 MANIFEST_NAME = "manifest.csv"
 MAX_MANIFEST_BYTES = 256 * 2**20

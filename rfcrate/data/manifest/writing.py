@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rfcrate.data.entry import Entry
-from rfcrate.data.manifest import TEXT_COLUMNS, TIME_COLUMNS
+from rfcrate.data.manifest.reading import TEXT_COLUMNS, TIME_COLUMNS
 from rfcrate.errors import InputError
-from rfcrate.files import write_atomic
+from rfcrate.io.files import write_atomic
 
 _FORMULA_START = re.compile(r"^(?='*[=+\-@])")
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rfcrate.data.entry import Entry
-from rfcrate.data.layouts import gaitid, hupr, operanet, widar3
-from rfcrate.data.layouts.published import Published
-from rfcrate.data.layouts.splitting import assign_splits
+from rfcrate.data.published import gaitid, hupr, operanet, widar3
+from rfcrate.data.published.base import Published
+from rfcrate.data.published.splitting import assign_splits
 from rfcrate.errors import InputError, suggest
 
 __all__ = ["Listing", "list_published", "recognise"]

@@ -7,14 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rfcrate.data.entry import Entry
-from rfcrate.data.layouts.published import (
-    CROSS_DEVICE,
-    IN_DOMAIN,
-    RECEIVER,
-    Clip,
-    Published,
-    date_of,
-)
+from rfcrate.data.published.base import CROSS_DEVICE, IN_DOMAIN, RECEIVER, Clip, Published, date_of
 
 _NAME = re.compile(r"user\w+-\d+-\d+-r\d+\.dat", re.IGNORECASE)
 

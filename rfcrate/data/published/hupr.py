@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from rfcrate.console import warn
 from rfcrate.data.entry import Entry
-from rfcrate.data.layouts.published import Clip, Published
+from rfcrate.data.published.base import Clip, Published
 from rfcrate.errors import InputError
-from rfcrate.files import read_text
+from rfcrate.io.console import warn
+from rfcrate.io.files import read_text
 
 FRAMES_PER_S = 10
 MAX_LABEL_BYTES = 2**30

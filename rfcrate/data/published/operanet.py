@@ -6,10 +6,10 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from rfcrate.capture.operanet import stretches
-from rfcrate.console import progress, warn
+from rfcrate.capture.uwb.operanet import stretches
 from rfcrate.data.entry import Entry
-from rfcrate.data.layouts.published import IN_DOMAIN, Clip, Published
+from rfcrate.data.published.base import IN_DOMAIN, Clip, Published
+from rfcrate.io.console import progress, warn
 from rfcrate.task import IDLE
 
 MIN_CLIP_S = 0.5

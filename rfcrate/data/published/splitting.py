@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from rfcrate.data.entry import Entry
-from rfcrate.data.layouts.published import RECEIVER, Clip, HeldOut
+from rfcrate.data.published.base import RECEIVER, Clip, HeldOut
 from rfcrate.errors import InputError
 
 TEST_SHARE = 0.2

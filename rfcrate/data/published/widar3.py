@@ -6,16 +6,9 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from rfcrate.console import warn
 from rfcrate.data.entry import Entry
-from rfcrate.data.layouts.published import (
-    CROSS_DEVICE,
-    IN_DOMAIN,
-    RECEIVER,
-    Clip,
-    Published,
-    date_of,
-)
+from rfcrate.data.published.base import CROSS_DEVICE, IN_DOMAIN, RECEIVER, Clip, Published, date_of
+from rfcrate.io.console import warn
 
 _NAME = re.compile(r"(user\w+)-(\d+)-(\d+)-(\d+)-(\d+)-r(\d+)\.dat", re.IGNORECASE)
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from pydantic import Field
 
-from rfcrate.arrays import Complexes
+from rfcrate.array_types import Complexes
 from rfcrate.capture import Packets
-from rfcrate.settings import Settings
+from rfcrate.io.settings import Settings
 from rfcrate.signal import Hops
 
 PACKET_SETTINGS = {"stretch", "packet_loss", "fading_db", "swap_antennas"}  # these make variants

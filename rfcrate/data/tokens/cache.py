@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from rfcrate.arrays import Array
-from rfcrate.console import warn
+from rfcrate.array_types import Array
 from rfcrate.errors import InputError
-from rfcrate.files import atomic_file
+from rfcrate.io.console import warn
+from rfcrate.io.files import atomic_file
 from rfcrate.signal import Hops
 
 _MAP_FROM_BYTES = 2**20  # a larger file is mapped, so that only the hops in use are read
@@ -72,7 +72,7 @@ def _warn_unwritable(folder: Path) -> None:
 
 @cache
 def _code_version() -> str:
-    package = Path(__file__).parent.parent
+    package = Path(__file__).parents[2]
     sources = sorted([*package.glob("capture/**/*.py"), *package.glob("signal/**/*.py")])
-    sources += [package / "data" / name for name in ("augment.py", "tokeniser.py")]
+    sources += [Path(__file__).with_name(name) for name in ("augment.py", "tokeniser.py")]
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()

@@ -8,13 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from rfcrate.arrays import Array, Complexes, Floats
+from rfcrate.array_types import Array, Complexes, Floats
 from rfcrate.capture import CaptureOptions
-from rfcrate.console import warn
 from rfcrate.data.entry import Entry
-from rfcrate.data.table import column_name
-from rfcrate.data.tokeniser import Tokeniser
+from rfcrate.data.manifest.csv_table import column_name
+from rfcrate.data.tokens.tokeniser import Tokeniser
 from rfcrate.errors import InputError
+from rfcrate.io.console import warn
 from rfcrate.signal import FrontEnd, Hops
 from rfcrate.signal.front_end import DEFAULT_OPTIONS
 from rfcrate.task import Task

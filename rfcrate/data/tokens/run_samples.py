@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from rfcrate.arrays import Array
-from rfcrate.data.cache import from_records, to_records
+from rfcrate.array_types import Array
 from rfcrate.data.entry import Entry
-from rfcrate.data.examples import Example
+from rfcrate.data.tokens.cache import from_records, to_records
+from rfcrate.data.tokens.examples import Example
 from rfcrate.errors import InputError
-from rfcrate.files import open_binary
+from rfcrate.io.files import open_binary
+from rfcrate.io.zips import open_zip
 from rfcrate.signal import Hops
-from rfcrate.zips import open_zip
 
 MAX_SAMPLES = 512
 MAX_SAMPLE_BYTES = 32 * 2**20

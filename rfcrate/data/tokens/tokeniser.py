@@ -15,11 +15,11 @@ from pathlib import Path
 import numpy as np
 
 from rfcrate.capture import CaptureOptions, Packets, gather
-from rfcrate.console import progress
-from rfcrate.data.augment import PACKET_SETTINGS, Augmentation, vary_packets
-from rfcrate.data.cache import cache_file, load_hops, store_hops
 from rfcrate.data.entry import Entry
+from rfcrate.data.tokens.augment import PACKET_SETTINGS, Augmentation, vary_packets
+from rfcrate.data.tokens.cache import cache_file, load_hops, store_hops
 from rfcrate.errors import InputError
+from rfcrate.io.console import progress
 from rfcrate.signal import FrontEnd, Hops
 
 PARALLEL_FROM_ROWS = 400  # fewer take less time than starting the processes

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rfcrate.arrays import Array, Complexes
+from rfcrate.array_types import Array, Complexes
 
 
 def centred(count: int) -> Array:

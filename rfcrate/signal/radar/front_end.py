@@ -10,15 +10,15 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, PositiveInt, model_validator
 
-from rfcrate.arrays import Complexes, Floats
+from rfcrate.array_types import Complexes, Floats
 from rfcrate.capture import CaptureOptions, Parser
-from rfcrate.capture.dca1000 import Dca1000Parser, Frame, recording_blocks
 from rfcrate.capture.packets import Layout, Packets
-from rfcrate.signal.frames import MAX_FRAME_VALUES, FrameFrontEnd
+from rfcrate.capture.radar.dca1000 import Dca1000Parser, Frame, recording_blocks
+from rfcrate.signal.complex_math import power
 from rfcrate.signal.front_end import DEFAULT_OPTIONS
-from rfcrate.signal.parts import power
-from rfcrate.signal.radar_cube import RadarCube, centred
-from rfcrate.signal.tokens import Hops
+from rfcrate.signal.hops import Hops
+from rfcrate.signal.patches import MAX_FRAME_VALUES, FrameFrontEnd
+from rfcrate.signal.radar.cube import RadarCube, centred
 
 FolderName = Annotated[str, Field(pattern=r"^\w[\w .-]*$")]
 IWR1843_TRANSMITTERS = ((0.0, 0.0), (2.0, 1.0), (4.0, 0.0))

@@ -6,8 +6,8 @@ from collections import deque
 
 import numpy as np
 
-from rfcrate.arrays import Complexes
-from rfcrate.signal.parts import mean_power, parts
+from rfcrate.array_types import Complexes
+from rfcrate.signal.complex_math import mean_power, parts
 
 _QUARTER_TURNS = np.array([1, -1j, -1, 1j], np.complex64)  # each undoes that many quarter turns
 _TINY = 1e-20

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rfcrate.arrays import Complexes, Floats
-from rfcrate.signal.parts import mean_power
+from rfcrate.array_types import Complexes, Floats
+from rfcrate.signal.complex_math import mean_power
 
 _TINY = 1e-12
 

@@ -8,16 +8,16 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
-from rfcrate.arrays import Array, Complexes, Floats, Ints
+from rfcrate.array_types import Array, Complexes, Floats, Ints
 from rfcrate.capture import Packets, shared_layout
-from rfcrate.console import warn
 from rfcrate.errors import InputError
-from rfcrate.signal import doppler, phase
+from rfcrate.io.console import warn
+from rfcrate.signal.complex_math import mean_power
 from rfcrate.signal.front_end import FrontEnd, TokenStream
-from rfcrate.signal.parts import mean_power
+from rfcrate.signal.hops import Hops
 from rfcrate.signal.resample import Batch, HopBatcher, Interpolator
-from rfcrate.signal.rhythm import Rhythm
-from rfcrate.signal.tokens import Hops
+from rfcrate.signal.wifi import cleaning, doppler
+from rfcrate.signal.wifi.rhythm import Rhythm
 
 _ODD_SHARE = 0.05  # of the packets: a few odd recordings must not cost the model an antenna
 
@@ -73,7 +73,7 @@ class WifiFrontEnd(FrontEnd):
 
     @property
     def frame_values(self) -> int:
-        links = phase.link_count(*self.fitted_layout.shape[:2]) if self.per_link else 0
+        links = cleaning.link_count(*self.fitted_layout.shape[:2]) if self.per_link else 0
         lags = len(self.change_lags_s) + len(self.rhythm_lags_s)
         return self.bins * len(self.direction_lags) + lags + links
 
@@ -134,7 +134,7 @@ class WifiStream(TokenStream):
         self._matrix = doppler.analysis_matrix(settings.samples(settings.frame_s), settings.bins)
         self._floor = 10 ** (settings.floor_db / 10)
         self._hop_shape = settings.hop_shape
-        self._channels = (phase.link_count(*layout.shape[:2]), len(self._usable))
+        self._channels = (cleaning.link_count(*layout.shape[:2]), len(self._usable))
         self._batcher = HopBatcher(settings.rate_hz, settings.hop_samples, settings.max_gap_s)
         self._restart()
 
@@ -152,7 +152,7 @@ class WifiStream(TokenStream):
         return Hops.join(hops) if hops else Hops.empty(self._hop_shape)
 
     def _restart(self) -> None:
-        self._repair = phase.QuarterTurnRepair()
+        self._repair = cleaning.QuarterTurnRepair()
         self._interpolate = Interpolator(self._settings.rate_hz)
         self._samples = self._statics = np.zeros((0, *self._channels), np.complex64)
         self._patch = np.zeros(self._hop_shape[1], np.complex64)
@@ -161,7 +161,7 @@ class WifiStream(TokenStream):
         self._rhythm = Rhythm(lags, self._matrix.shape[1], 10 * self._floor) if lags else None
 
     def _resampled_links(self, batch: Batch) -> Complexes:
-        links = phase.conjugate_multiply(phase.normalise_gain(batch.csi))
+        links = cleaning.conjugate_multiply(cleaning.normalise_gain(batch.csi))
         if self._settings.repair_quarter_turns:
             links = self._repair(links)
         return self._interpolate(links, batch.time_s, batch.grid_s)

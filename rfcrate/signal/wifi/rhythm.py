@@ -10,9 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rfcrate.arrays import Complexes, Floats, Ints
-from rfcrate.signal.doppler import level
-from rfcrate.signal.parts import parts
+from rfcrate.array_types import Complexes, Floats, Ints
+from rfcrate.signal.complex_math import parts
+from rfcrate.signal.wifi.doppler import level
 
 _GAIN = 4.0  # brings the curve's spread near that of the Doppler levels
 

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from rfcrate.arrays import Floats
-from rfcrate.capture.dca1000 import FILE_NAME
-from rfcrate.console import progress
-from rfcrate.files import atomic_folder
-from rfcrate.simulate.figure import CROSS_SECTIONS_M2, JOINTS, Posture, scatterers_m
-from rfcrate.simulate.fmcw import Radar, digitise
-from rfcrate.simulate.folder import NOTICE_FILE
+from rfcrate.array_types import Floats
+from rfcrate.capture.radar.dca1000 import FILE_NAME
+from rfcrate.io.console import progress
+from rfcrate.io.files import atomic_folder
+from rfcrate.simulate.data_sets.writing import NOTICE_FILE
+from rfcrate.simulate.people.skeleton import CROSS_SECTIONS_M2, JOINTS, Posture, scatterers_m
+from rfcrate.simulate.radio.fmcw import Radar, digitise
 
 FULL = Radar(chirps=192, samples=256, chirp_period_s=60e-6, sweep_hz=3.0e9)
 SMALL = Radar(chirps=48, samples=64, chirp_period_s=240e-6, sweep_hz=1.25e9)

@@ -11,13 +11,13 @@ from pathlib import Path
 
 import numpy as np
 
-from rfcrate.arrays import Complexes, Floats
-from rfcrate.console import progress
-from rfcrate.files import atomic_folder
-from rfcrate.simulate.activities import Act, Routine
-from rfcrate.simulate.channel import LIGHT_M_PER_S, phasor
-from rfcrate.simulate.figure import CROSS_SECTIONS_M2, scatterers_m
-from rfcrate.simulate.folder import NOTICE_FILE
+from rfcrate.array_types import Complexes, Floats
+from rfcrate.io.console import progress
+from rfcrate.io.files import atomic_folder
+from rfcrate.simulate.data_sets.writing import NOTICE_FILE
+from rfcrate.simulate.people.activities import Act, Routine
+from rfcrate.simulate.people.skeleton import CROSS_SECTIONS_M2, scatterers_m
+from rfcrate.simulate.radio.channel import LIGHT_M_PER_S, phasor
 from rfcrate.task import IDLE
 
 CARRIER_HZ = 3993.6e6

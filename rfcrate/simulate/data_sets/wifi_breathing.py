@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from rfcrate.arrays import Floats
-from rfcrate.console import progress
+from rfcrate.array_types import Floats
 from rfcrate.data.entry import Entry
-from rfcrate.simulate.body import CHEST_CROSS_SECTION_M2
-from rfcrate.simulate.channel import Reflector, Room
-from rfcrate.simulate.folder import simulated_folder, split_of
+from rfcrate.io.console import progress
+from rfcrate.simulate.data_sets.writing import simulated_folder, split_of
+from rfcrate.simulate.people.upper_body import CHEST_CROSS_SECTION_M2
+from rfcrate.simulate.radio.channel import Reflector, Room
 from rfcrate.simulate.scene import Scene
 
 RATE_HZ = 20.0

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfcrate.arrays import Floats
-from rfcrate.console import progress
+from rfcrate.array_types import Floats
 from rfcrate.data.entry import Entry
-from rfcrate.simulate.channel import Reflector, Room
-from rfcrate.simulate.figure import JOINTS, Posture
-from rfcrate.simulate.folder import simulated_folder, split_of
+from rfcrate.io.console import progress
+from rfcrate.simulate.data_sets.writing import simulated_folder, split_of
+from rfcrate.simulate.people.skeleton import JOINTS, Posture
+from rfcrate.simulate.radio.channel import Reflector, Room
 from rfcrate.simulate.scene import Scene, reflectors_of
 
 RATE_HZ = 250.0  # a foot at 3 m/s shifts a 5 GHz carrier by about 100 Hz

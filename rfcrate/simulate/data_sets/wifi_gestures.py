@@ -9,15 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from rfcrate.console import progress
 from rfcrate.data.entry import Entry
-from rfcrate.simulate.body import Person
-from rfcrate.simulate.channel import Room
-from rfcrate.simulate.folder import simulated_folder, split_of
-from rfcrate.simulate.gestures import GESTURES
-from rfcrate.simulate.impairments import Impairments
+from rfcrate.io.console import progress
+from rfcrate.simulate.data_sets.writing import simulated_folder, split_of
+from rfcrate.simulate.live import LiveSimulation
+from rfcrate.simulate.people.gestures import GESTURES
+from rfcrate.simulate.people.upper_body import Person
+from rfcrate.simulate.radio.channel import Room
+from rfcrate.simulate.radio.impairments import Impairments
 from rfcrate.simulate.scene import TYPICAL
-from rfcrate.simulate.session import Session
 from rfcrate.task import IDLE
 
 LABELS = (*GESTURES, IDLE)
@@ -42,10 +42,12 @@ def write_data_set(
     rng = np.random.default_rng(seed)
     rooms = [Room.random(rng) for _ in range(ROOMS)]
 
-    def session_of(person: Person, room: Room) -> Session:
+    def session_of(person: Person, room: Room) -> LiveSimulation:
         x_m, y_m = rng.uniform(-STANCE_M, STANCE_M, 2) + np.array([person.x_m, person.y_m])
         person, own_seed = replace(person, x_m=x_m, y_m=y_m), int(rng.integers(2**63))
-        return Session(radio, seed=own_seed, person=person, room=room, impairments=impairments)
+        return LiveSimulation(
+            radio, seed=own_seed, person=person, room=room, impairments=impairments
+        )
 
     options = {"radio": radio, "people": people, "takes": takes, "seed": seed}
     with (
@@ -66,7 +68,7 @@ def write_data_set(
     return len(draft.entries)
 
 
-def _write_long_recording(folder: Path, session: Session, rng: np.random.Generator) -> None:
+def _write_long_recording(folder: Path, session: LiveSimulation, rng: np.random.Generator) -> None:
     end_s = 2.0
     for label in rng.permutation(list(GESTURES) * SESSION_ROUNDS):
         end_s = session.perform(str(label), after_s=end_s + rng.uniform(3.5, 5.0)).end_s

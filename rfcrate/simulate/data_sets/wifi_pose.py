@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from rfcrate.arrays import Floats
-from rfcrate.console import progress
+from rfcrate.array_types import Floats
 from rfcrate.data.entry import Entry
-from rfcrate.simulate.channel import Reflector, Room
-from rfcrate.simulate.figure import JOINTS, Posture
-from rfcrate.simulate.folder import simulated_folder, split_of
-from rfcrate.simulate.gestures import minimum_jerk
+from rfcrate.io.console import progress
+from rfcrate.simulate.data_sets.writing import simulated_folder, split_of
+from rfcrate.simulate.people.gestures import minimum_jerk
+from rfcrate.simulate.people.skeleton import JOINTS, Posture
+from rfcrate.simulate.radio.channel import Reflector, Room
 from rfcrate.simulate.scene import Scene, reflectors_of
 
 RATE_HZ = 100.0

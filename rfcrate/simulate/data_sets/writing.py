@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from rfcrate.data.entry import Entry
-from rfcrate.data.manifest import MANIFEST_NAME
-from rfcrate.data.writing import write_manifest
-from rfcrate.files import atomic_folder
+from rfcrate.data.manifest.reading import MANIFEST_NAME
+from rfcrate.data.manifest.writing import write_manifest
+from rfcrate.io.files import atomic_folder
 from rfcrate.simulate.scene import Scene
 
 NOTICE_FILE = "SIMULATED.txt"

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rfcrate.arrays import Floats
-from rfcrate.simulate.figure import Posture
+from rfcrate.array_types import Floats
+from rfcrate.simulate.people.skeleton import Posture
 
 # In an order in which each can follow the one before, with its usual duration.
 DURATIONS_S = {

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rfcrate.arrays import Floats
+from rfcrate.array_types import Floats
 
 Point = tuple[float, float, float]
 HandPath = Callable[[Floats], Floats]  # progress from 0 to 1 [times] -> offset in metres [times, 3]

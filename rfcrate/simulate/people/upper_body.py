@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rfcrate.arrays import Floats
-from rfcrate.simulate.channel import Reflector
-from rfcrate.simulate.gestures import GESTURES
+from rfcrate.array_types import Floats
+from rfcrate.simulate.people.gestures import GESTURES
+from rfcrate.simulate.radio.channel import Reflector
 
 CHEST_CROSS_SECTION_M2 = 0.3
 HAND_CROSS_SECTION_M2 = 0.25  # raised well above a bare hand's, to stand for the wrist and sleeve

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rfcrate.arrays import Complexes, Floats
+from rfcrate.array_types import Complexes, Floats
 
 LIGHT_M_PER_S = 299_792_458.0
 WALL_ECHOES = 4

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rfcrate.arrays import Complexes, Floats
-from rfcrate.simulate.channel import LIGHT_M_PER_S, phasor
+from rfcrate.array_types import Complexes, Floats
+from rfcrate.simulate.radio.channel import LIGHT_M_PER_S, phasor
 
 CENTRE_HZ = 79e9
 WAVELENGTH_M = LIGHT_M_PER_S / CENTRE_HZ

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rfcrate.arrays import Complexes, Floats
-from rfcrate.simulate.channel import phasor
+from rfcrate.array_types import Complexes, Floats
+from rfcrate.simulate.radio.channel import phasor
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rfcrate.arrays import Array, Complexes, Ints
+from rfcrate.array_types import Array, Complexes, Ints
 
 SUBCARRIER_SPACING_HZ = 312_500.0
 INTEL_SUBCARRIERS = (*range(-28, -1, 2), -1, *range(1, 28, 2), 28)

@@ -25,12 +25,9 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass
 
-from rfcrate.arrays import Array, Complexes, Floats
+from rfcrate.array_types import Array, Complexes, Floats
 from rfcrate.errors import InputError
-from rfcrate_runtime.detector import Event, Reading
-from rfcrate_runtime.model import Model, ModelInfo
-from rfcrate_runtime.pipeline import StreamStats
-from rfcrate_runtime.status import (
+from rfcrate_runtime.api.handles import (
     DESCRIPTIONS,
     BadHandle,
     Handle,
@@ -40,7 +37,10 @@ from rfcrate_runtime.status import (
     returns_status,
     returns_status_and_value,
 )
-from rfcrate_runtime.stream import MAX_QUEUED_EVENTS, Stream
+from rfcrate_runtime.api.model import Model, ModelInfo
+from rfcrate_runtime.api.stream import MAX_QUEUED_EVENTS, Stream
+from rfcrate_runtime.detector import Event, Reading
+from rfcrate_runtime.pipeline import StreamStats
 
 _models: HandleTable[Model] = HandleTable("model", "rfc_model_load")
 _streams: HandleTable[tuple[Model, Stream]] = HandleTable("stream", "rfc_stream_open")

@@ -12,13 +12,13 @@ from typing import TypeGuard
 
 import numpy as np
 
-from rfcrate.arrays import Array, Complexes, Floats
+from rfcrate.array_types import Array, Complexes, Floats
 from rfcrate.capture import CaptureOptions
 from rfcrate.errors import InputError
+from rfcrate_runtime.api.stream import MAX_QUEUED_EVENTS, Stream, checked_packets
 from rfcrate_runtime.backends import Backend, open_backend
 from rfcrate_runtime.backends.base import FEATURES, NO_EXTRAS, Extras, interleaved
-from rfcrate_runtime.bundle import Bundle
-from rfcrate_runtime.stream import MAX_QUEUED_EVENTS, Stream, checked_packets
+from rfcrate_runtime.bundle.format import Bundle
 
 WINDOWS_PER_BATCH = 8  # bounds the engine's memory, however long the recording
 

@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from rfcrate.arrays import Array
+from rfcrate.array_types import Array, Infer
 from rfcrate.capture import CaptureOptions, Packets
 from rfcrate.capture.parser import BLOCK_BYTES
 from rfcrate.errors import InputError
 from rfcrate.signal import FrontEnd
 from rfcrate.signal.resample import MAX_TIME_S
-from rfcrate_runtime.bundle import Manifest
-from rfcrate_runtime.detector import Event, Infer, Reading
+from rfcrate_runtime.bundle.format import Manifest
+from rfcrate_runtime.detector import Event, Reading
 from rfcrate_runtime.pipeline import Pipeline, StreamStats
 
 MAX_QUEUED_EVENTS = 1024

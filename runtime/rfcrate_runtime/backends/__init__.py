@@ -6,7 +6,7 @@ from importlib import import_module
 
 from rfcrate.errors import InputError, suggest
 from rfcrate_runtime.backends.base import Backend, BackendUnavailable, self_test
-from rfcrate_runtime.bundle import Bundle
+from rfcrate_runtime.bundle.format import Bundle
 
 _CLASSES = {
     "tensorrt": ("tensorrt", "TensorRTBackend"),

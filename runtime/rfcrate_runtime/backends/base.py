@@ -9,9 +9,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from rfcrate.arrays import Complexes, Floats
+from rfcrate.array_types import Complexes, Floats
 from rfcrate.errors import InputError
-from rfcrate_runtime.bundle import Bundle
+from rfcrate_runtime.bundle.format import Bundle
 
 INPUT, OUTPUT = "tokens", "scores"
 FEATURES, DENSITIES = "features", "densities"

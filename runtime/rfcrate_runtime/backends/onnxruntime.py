@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from typing import Any
 
-from rfcrate.arrays import Floats
+from rfcrate.array_types import Floats
 from rfcrate_runtime.backends.base import (
     INPUT,
     NO_EXTRAS,
@@ -16,7 +16,7 @@ from rfcrate_runtime.backends.base import (
     extra_widths,
     require_shapes,
 )
-from rfcrate_runtime.bundle import Bundle
+from rfcrate_runtime.bundle.format import Bundle
 
 os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # read once, as the library loads
 

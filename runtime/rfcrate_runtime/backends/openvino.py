@@ -8,7 +8,7 @@ import threading
 from importlib import import_module
 from typing import Any
 
-from rfcrate.arrays import Floats
+from rfcrate.array_types import Floats
 from rfcrate_runtime.backends.base import (
     INPUT,
     NO_EXTRAS,
@@ -19,7 +19,7 @@ from rfcrate_runtime.backends.base import (
     extra_widths,
     require_shapes,
 )
-from rfcrate_runtime.bundle import Bundle
+from rfcrate_runtime.bundle.format import Bundle
 
 _CONVERTER = "openvino.tools.ovc"
 _import_lock = threading.Lock()

@@ -8,9 +8,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from rfcrate import zips
 from rfcrate.errors import InputError
-from rfcrate.files import atomic_file, open_binary, unreadable
+from rfcrate.io import zips
+from rfcrate.io.files import atomic_file, open_binary, unreadable
 
 COPY_AGAIN = "Copy or export the bundle again."
 NAME_THE_BUNDLE = "Name the .rfc file that rfcrate-export wrote."

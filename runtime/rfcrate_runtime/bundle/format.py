@@ -9,32 +9,31 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 from urllib.parse import quote, unquote
 
 import numpy as np
 from pydantic import Field
 
-from rfcrate.arrays import Complexes, Floats
+from rfcrate.array_types import Complexes, Floats
 from rfcrate.data import ValidationCut
 from rfcrate.errors import InputError
-from rfcrate.files import parse_json
-from rfcrate.settings import Settings, validate
+from rfcrate.io.files import parse_versioned_json
+from rfcrate.io.settings import Settings, validate
+from rfcrate.io.zips import Zip
 from rfcrate.signal import AnyFrontEnd
 from rfcrate.task import Task
-from rfcrate.zips import Zip
-from rfcrate_runtime.archive import COPY_AGAIN, NAME_THE_BUNDLE, open_archive, write_archive
+from rfcrate_runtime.bundle import Precision
+from rfcrate_runtime.bundle.archive import COPY_AGAIN, NAME_THE_BUNDLE, open_archive, write_archive
+from rfcrate_runtime.bundle.onnx_guard import require_self_contained
+from rfcrate_runtime.bundle.onnx_weights import with_weights_of
 from rfcrate_runtime.detector import DetectorSettings
-from rfcrate_runtime.graph_guard import require_self_contained
-from rfcrate_runtime.head import Head
-from rfcrate_runtime.shared_weights import with_weights_of
+from rfcrate_runtime.heads.kernel import Head
 
 FORMAT_VERSION = 1
 MAX_MANIFEST_BYTES = 2**22
 MANIFEST, GRAPH = "manifest.json", "model.onnx"
 TEST_TOKENS, TEST_SCORES = "self_test/tokens.bin", "self_test/scores.bin"
-
-Precision = Literal["fp32", "fp16", "int8"]
 
 
 class Adaptation(Settings):
@@ -125,14 +124,8 @@ def _read_manifest(archive: Zip, path: Path) -> dict[str, Any]:
         raise InputError(path, f"is a zip but not an rfcrate bundle (it has no {MANIFEST})", fix)
     if archive.sizes[MANIFEST] > MAX_MANIFEST_BYTES:
         raise InputError(path, f"its {MANIFEST} is over {MAX_MANIFEST_BYTES >> 20} MiB", fix)
-    values = parse_json(archive.read(MANIFEST))
-    version = values.get("format_version") if isinstance(values, dict) else None
-    if type(version) is not int or version < 1:
-        raise InputError(path, "is not an rfcrate bundle (it has no format version)", fix)
-    if version > FORMAT_VERSION:
-        cause = f"has bundle format {version}, and this rfcrate reads up to {FORMAT_VERSION}"
-        raise InputError(path, cause, "Upgrade rfcrate, or export it again with this version.")
-    return values
+    text = archive.read(MANIFEST)
+    return parse_versioned_json(text, path, "an rfcrate bundle", FORMAT_VERSION, fix)
 
 
 def _read_members(archive: Zip, hashes: object, path: Path) -> dict[str, bytes]:

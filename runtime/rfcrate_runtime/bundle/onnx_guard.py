@@ -7,7 +7,7 @@ without copying them, and enters only the fields of onnx.proto that can lead to 
 from __future__ import annotations
 
 from rfcrate.errors import InputError
-from rfcrate_runtime.wire_format import BYTES, fields
+from rfcrate_runtime.bundle.protobuf import BYTES, fields
 
 MAX_DEPTH = 64
 MAX_FIELDS = 1_000_000  # a model has about 650 for each of its blocks

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from rfcrate_runtime.wire_format import BYTES, bytes_header, fields
+from rfcrate_runtime.bundle.protobuf import BYTES, bytes_header, fields
 
 _MODEL_GRAPH, _GRAPH_INITIALIZER, _TENSOR_NAME = 7, 5, 8
 

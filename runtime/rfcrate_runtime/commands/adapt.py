@@ -8,9 +8,9 @@ from typing import Annotated
 import typer
 
 from rfcrate.commands.options import AsJson, Mac, Rate, Strict
-from rfcrate.console import note, say, say_json, warn
 from rfcrate.errors import InputError
-from rfcrate.files import refuse_overwrite
+from rfcrate.io.console import note, say, say_json, warn
+from rfcrate.io.files import refuse_overwrite
 from rfcrate_runtime.commands.options import BackendName, BundlePath, Threads
 
 
@@ -35,9 +35,9 @@ def adapt(
     """
     from rfcrate.capture import CaptureOptions
     from rfcrate.data import load_examples, read_data_set
-    from rfcrate_runtime import adaptation
-    from rfcrate_runtime.bundle import Bundle
-    from rfcrate_runtime.model import Model
+    from rfcrate_runtime.api.model import Model
+    from rfcrate_runtime.bundle.format import Bundle
+    from rfcrate_runtime.tuning import adapt as adaptation
 
     if out.is_dir():
         raise InputError(out, "is a folder", "Give --out a file name, such as mine.rfc.")

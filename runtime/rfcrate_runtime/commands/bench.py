@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from rfcrate.commands.options import AsJson, Mac, Rate
-from rfcrate.console import note, say, say_json, say_table
+from rfcrate.io.console import note, say, say_json, say_table
 from rfcrate_runtime.commands.options import BackendName, BundlePath, Threads
 
 STAGES = ("parse", "front_end", "inference", "detector")
@@ -34,10 +34,14 @@ def bench(
     Example: rfcrate bench wave.rfc --source capture.dat
     """
     from rfcrate.capture import CaptureOptions
-    from rfcrate_runtime.bundle import Bundle
-    from rfcrate_runtime.latency import measure_inference, peak_memory_mb
-    from rfcrate_runtime.model import Model
-    from rfcrate_runtime.stages import measure_stages, simulated_capture, start_of_recording
+    from rfcrate_runtime.api.model import Model
+    from rfcrate_runtime.bundle.format import Bundle
+    from rfcrate_runtime.diagnostics.latency import measure_inference, peak_memory_mb
+    from rfcrate_runtime.diagnostics.stage_timing import (
+        measure_stages,
+        simulated_capture,
+        start_of_recording,
+    )
 
     options, began = CaptureOptions(mac, rate), time.perf_counter()
     loaded = Bundle.read(bundle)

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from rfcrate.commands.options import AsJson
-from rfcrate.console import say, say_json, say_table
 from rfcrate.errors import RfcrateError
+from rfcrate.io.console import say, say_json, say_table
 
 
 def doctor(
@@ -23,8 +23,8 @@ def doctor(
 
     Example: rfcrate doctor wave.rfc
     """
-    from rfcrate_runtime.bundle import Bundle
-    from rfcrate_runtime.diagnosis import diagnose
+    from rfcrate_runtime.bundle.format import Bundle
+    from rfcrate_runtime.diagnostics.doctor import diagnose
 
     report = diagnose(Bundle.read(bundle) if bundle else None)
     if as_json:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from rfcrate.commands.options import AsJson, Mac, Rate
-from rfcrate.console import say_json, say_table, warn
+from rfcrate.io.console import say_json, say_table, warn
 from rfcrate_runtime.commands.options import Link
 
 MAX_LISTED = 12  # longer lists are abridged in the table; --json has all of them
@@ -31,7 +31,7 @@ def inspect(
     Example: rfcrate inspect capture.dat --json
     """
     from rfcrate.capture import CaptureOptions
-    from rfcrate_runtime.summaries import summarise
+    from rfcrate_runtime.diagnostics.inspection import summarise
 
     summary = summarise(file, CaptureOptions(mac, rate, link), config)
     if as_json:

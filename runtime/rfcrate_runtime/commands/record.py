@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from rfcrate.commands.options import Mac, Rate
-from rfcrate.console import note, say
 from rfcrate.errors import InputError
+from rfcrate.io.console import note, say
 from rfcrate_runtime.commands.signals import on_stop_signal
 
 SOURCE_HELP = (
@@ -55,10 +55,10 @@ def record(
     from threading import Event
 
     from rfcrate.capture import CaptureOptions
-    from rfcrate_runtime.recording.folder import TakeFolder
+    from rfcrate_runtime.recording.prompts import interleave, parse_labels, parse_name
     from rfcrate_runtime.recording.recorder import Prompter, Recorder
-    from rfcrate_runtime.recording.script import interleave, parse_labels, parse_name
-    from rfcrate_runtime.recording.tape import Stopped, Tape
+    from rfcrate_runtime.recording.take_writer import TakeFolder
+    from rfcrate_runtime.recording.timed_source import Stopped, Tape
     from rfcrate_runtime.sources import open_source
 
     for flag, value in [("--seconds", seconds), ("--timeout", timeout)]:

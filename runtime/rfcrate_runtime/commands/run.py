@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rfcrate.commands.options import Mac, Rate
-from rfcrate.console import note
+from rfcrate.io.console import note
 from rfcrate_runtime.commands.options import BackendName, BundlePath, Link, Threads
 from rfcrate_runtime.commands.signals import on_stop_signal
 
@@ -55,10 +55,10 @@ def run(
         stack.enter_context(on_stop_signal(sys.exit))  # until there is a loop to wind down
 
         from rfcrate.capture import CaptureOptions
-        from rfcrate_runtime.loop import Loop
-        from rfcrate_runtime.model import Model
+        from rfcrate_runtime.api.model import Model
+        from rfcrate_runtime.live.loop import Loop
+        from rfcrate_runtime.live.pace import LivePace, Pace, RecordedPace
         from rfcrate_runtime.outputs.base import JsonLines
-        from rfcrate_runtime.pace import LivePace, Pace, RecordedPace
         from rfcrate_runtime.pipeline import Pipeline
         from rfcrate_runtime.sources import open_source
 
@@ -75,7 +75,7 @@ def run(
             outputs.append(stack.enter_context(closing(MqttPublisher(Broker.parse(mqtt)))))
         note(f"{bundle}: {model.info.describe_backend()}")
         if has_view:
-            from rfcrate_runtime.outputs.live_view import LiveView
+            from rfcrate_runtime.outputs.terminal import LiveView
 
             view = LiveView(pipeline, f"{bundle.name} on {opened.name}")
             outputs.append(stack.enter_context(closing(view)))

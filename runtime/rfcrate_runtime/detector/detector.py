@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
-from rfcrate.arrays import Complexes, Floats
+from rfcrate.array_types import Complexes, Floats, Infer
 from rfcrate.signal.front_end import FrontEnd
-from rfcrate.signal.tokens import Hops
-from rfcrate.task import IDLE, Task
+from rfcrate.signal.hops import Hops
+from rfcrate.task import IDLE, Task, softmax
 from rfcrate_runtime.detector.events import Event, Reading
 from rfcrate_runtime.detector.settings import DetectorSettings
 from rfcrate_runtime.detector.windows import EveryHop, EveryMotion, Window
-from rfcrate_runtime.probabilities import softmax
-
-Infer = Callable[[Complexes], Floats]  # windows [batch, tokens, values] -> scores [batch, outputs]
 
 
 class Detector:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from rfcrate.arrays import Complexes
+from rfcrate.array_types import Complexes
 from rfcrate.signal.front_end import FrontEnd
-from rfcrate.signal.tokens import Hops
+from rfcrate.signal.hops import Hops
 
 KEPT_WINDOWS = 3  # the longest motion is one and a half, and settling takes at most one
 

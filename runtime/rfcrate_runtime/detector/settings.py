@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from rfcrate.settings import Settings
+from rfcrate.io.settings import Settings
 
 Decibels = Annotated[float, Field(ge=0, le=200)]
 Seconds = Annotated[float, Field(ge=0, le=3600)]

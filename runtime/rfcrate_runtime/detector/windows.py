@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from rfcrate.arrays import Complexes
+from rfcrate.array_types import Complexes
 from rfcrate.signal.front_end import FrontEnd
 from rfcrate_runtime.detector.history import History
 from rfcrate_runtime.detector.motions import Motion, MotionFinder

@@ -23,8 +23,8 @@ from rfcrate_runtime.backends.tensorrt import TensorRTGraphBackend
 from rfcrate_runtime.backends.tensorrt.gpu import open_gpu, require_pycuda
 from rfcrate_runtime.backends.tensorrt.library import RTX, TENSORRT, load_library
 from rfcrate_runtime.backends.tensorrt.replay import load_bindings
-from rfcrate_runtime.bundle import Bundle
-from rfcrate_runtime.latency import measure_inference
+from rfcrate_runtime.bundle.format import Bundle
+from rfcrate_runtime.diagnostics.latency import measure_inference
 
 TIMED_CALLS = 50
 SEND_REPORT = "This is unexpected. Please send us this report."

@@ -5,17 +5,18 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from rfcrate.capture import CaptureOptions, dca1000, read_capture
-from rfcrate.capture.array_files import ZIP_MAGIC
-from rfcrate.capture.file_blocks import file_head
-from rfcrate.data.manifest import MANIFEST_NAME
+from rfcrate.capture import CaptureOptions, read_capture
+from rfcrate.capture.arrays.containers import ZIP_MAGIC
+from rfcrate.capture.framing.blocks import file_head
+from rfcrate.capture.radar import dca1000
+from rfcrate.data.manifest.reading import MANIFEST_NAME
 from rfcrate.errors import InputError
 from rfcrate.recipe import load_recipe
 from rfcrate.run import Run
 from rfcrate.signal import FrontEnd
 from rfcrate.task import Task
-from rfcrate_runtime.bundle import Bundle
-from rfcrate_runtime.other_recordings import summarise_as_declared, summarise_by_content
+from rfcrate_runtime.bundle.format import Bundle
+from rfcrate_runtime.diagnostics.other_recordings import summarise_as_declared, summarise_by_content
 
 
 def summarise(path: Path, options: CaptureOptions, recipe: str | None = None) -> dict[str, Any]:

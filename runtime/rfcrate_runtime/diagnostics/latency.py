@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rfcrate.arrays import Complexes
+from rfcrate.array_types import Complexes
 
 WARM_UP_CALLS = 5
 

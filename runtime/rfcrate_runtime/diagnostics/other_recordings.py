@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from rfcrate.capture import CaptureOptions, Parser, array_files
-from rfcrate.capture.file_blocks import file_blocks, file_head
-from rfcrate.capture.operanet import OperanetParser
+from rfcrate.capture import CaptureOptions, Parser
+from rfcrate.capture.arrays import containers
+from rfcrate.capture.framing.blocks import file_blocks, file_head
 from rfcrate.capture.parser import BLOCK_BYTES
+from rfcrate.capture.uwb.operanet import OperanetParser
 from rfcrate.errors import InputError
-from rfcrate.files import open_binary, read_bytes
+from rfcrate.io.files import open_binary, read_bytes
+from rfcrate.io.zips import MAX_BYTES, open_zip
 from rfcrate.signal import FrontEnd
-from rfcrate.zips import MAX_BYTES, open_zip
 
 
 def summarise_by_content(path: Path, options: CaptureOptions) -> dict[str, Any] | None:
@@ -24,7 +25,7 @@ def summarise_by_content(path: Path, options: CaptureOptions) -> dict[str, Any] 
     if not path.is_file():  # a look into a pipe would use up its first bytes
         return None
     head = file_head(path, BLOCK_BYTES)
-    container = array_files.container(head)
+    container = containers.container(head)
     if container and (container != "npz" or _holds_only_arrays(path)):
         return _arrays_summary(path, container)
     if b"cir1" in head.replace(b"\0", b"").partition(b"\n")[0].lower():
@@ -70,8 +71,8 @@ def _holds_only_arrays(path: Path) -> bool:
 def _arrays_summary(path: Path, container: str) -> dict[str, Any]:
     data = read_bytes(path, MAX_BYTES)
     if container != "npy":
-        arrays = array_files.named_arrays(data, path)
-    elif whole := array_files.first_npy(data, path):
+        arrays = containers.named_arrays(data, path)
+    elif whole := containers.first_npy(data, path):
         arrays = {path.stem: whole[0]}
     else:
         raise InputError(path, "ends in the middle of its array", "Copy or save it again.")

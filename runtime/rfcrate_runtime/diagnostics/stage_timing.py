@@ -8,12 +8,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from rfcrate.arrays import Complexes, Floats
+from rfcrate.array_types import Complexes, Floats
 from rfcrate.capture import CaptureOptions
-from rfcrate.capture.file_blocks import file_blocks, file_head
+from rfcrate.capture.framing.blocks import file_blocks, file_head
 from rfcrate.signal import FrontEnd
-from rfcrate_runtime.latency import Latency
-from rfcrate_runtime.model import Model
+from rfcrate_runtime.api.model import Model
+from rfcrate_runtime.diagnostics.latency import Latency
 from rfcrate_runtime.pipeline import Pipeline
 
 Input = TypeVar("Input")
@@ -57,14 +57,14 @@ def start_of_recording(front_end: FrontEnd, path: Path) -> bytes:
 
 def simulated_capture(front_end: FrontEnd) -> bytes | None:
     """Gestures with rests between them, or None if no simulated radio suits this front end."""
-    from rfcrate.simulate.gestures import GESTURES
-    from rfcrate.simulate.radios import RADIOS
-    from rfcrate.simulate.session import Session
+    from rfcrate.simulate.live import LiveSimulation
+    from rfcrate.simulate.people.gestures import GESTURES
+    from rfcrate.simulate.radio.wifi import RADIOS
 
     layout = front_end.fitted_layout
     if layout.radio not in RADIOS:
         return None
-    session = Session(layout.radio, rate_hz=SIMULATED_RATE_HZ)
+    session = LiveSimulation(layout.radio, rate_hz=SIMULATED_RATE_HZ)
     takes = []
     for label in itertools.islice(itertools.cycle(GESTURES), SIMULATED_GESTURES):
         session.perform(label, after_s=3.0)

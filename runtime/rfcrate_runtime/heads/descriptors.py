@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from rfcrate.arrays import Complexes, Floats
-from rfcrate.signal.parts import parts
+from rfcrate.array_types import Complexes, Floats
+from rfcrate.signal.complex_math import parts
 
 COURSE_TERMS = 6  # cosines across the window: enough for the order of a gesture's strokes
 EMPHASIS = 4  # a moment counts as this power of its level, so rest and padding hardly count

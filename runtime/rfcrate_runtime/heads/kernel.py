@@ -12,9 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rfcrate.arrays import Complexes, Floats
-from rfcrate_runtime.description import MAX_FRAME_VALUES, describe
-from rfcrate_runtime.probabilities import softmax
+from rfcrate.array_types import Complexes, Floats
+from rfcrate.task import softmax
+from rfcrate_runtime.heads.descriptors import MAX_FRAME_VALUES, describe
 
 
 def likeness(points: Floats, anchors: Floats) -> Floats:

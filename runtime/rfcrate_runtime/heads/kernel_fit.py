@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rfcrate.arrays import Bools, Complexes, Floats, Ints
-from rfcrate_runtime.description import describe, fit_frame_floor
-from rfcrate_runtime.head import Head, likeness
-from rfcrate_runtime.probabilities import softmax
+from rfcrate.array_types import Bools, Complexes, Floats, Ints
+from rfcrate.task import softmax
+from rfcrate_runtime.heads.descriptors import describe, fit_frame_floor
+from rfcrate_runtime.heads.kernel import Head, likeness
 
 # Of the distance between two windows, in the order of `describe`. The network's features count for
 # little, because a stranger's drift from take to take.

@@ -13,15 +13,15 @@ from dataclasses import replace
 import numpy as np
 
 from rfcrate.capture import Packets
-from rfcrate.console import warn
 from rfcrate.errors import InputError
+from rfcrate.io.console import warn
 from rfcrate_runtime.detector import Event, Reading
+from rfcrate_runtime.live.pace import Pace
+from rfcrate_runtime.live.watchdog import Watchdog
 from rfcrate_runtime.outputs.base import Output
-from rfcrate_runtime.pace import Pace
 from rfcrate_runtime.pipeline import Pipeline
 from rfcrate_runtime.sources import Source
 from rfcrate_runtime.sources.base import CHUNK_BYTES
-from rfcrate_runtime.watchdog import Watchdog
 
 MAX_LAG_S = 1.0  # a window older than this is stale
 MAX_WAIT_S = 0.1  # at a time, so that a request to stop is seen at once

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from dataclasses import asdict
 from typing import Any
 
-from rfcrate.console import say_json
+from rfcrate.io.console import say_json
 from rfcrate.signal import Hops
 from rfcrate_runtime.detector import Event, Reading
 from rfcrate_runtime.pipeline import StreamStats

@@ -13,8 +13,8 @@ from urllib.parse import unquote, urlsplit
 from paho.mqtt.client import Client, MQTTMessageInfo
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
-from rfcrate.console import note, warn
 from rfcrate.errors import InputError
+from rfcrate.io.console import note, warn
 from rfcrate_runtime.detector import Event, Reading
 from rfcrate_runtime.outputs.base import Output, as_json
 

@@ -16,8 +16,8 @@ from rich.style import Style
 from rich.table import Table
 from rich.text import Text
 
-from rfcrate.arrays import Floats
-from rfcrate.console import printable
+from rfcrate.array_types import Floats
+from rfcrate.io.console import printable
 from rfcrate.signal import Hops
 from rfcrate_runtime.detector import Event, Reading
 from rfcrate_runtime.outputs.base import Output

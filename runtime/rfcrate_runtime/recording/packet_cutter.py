@@ -6,7 +6,8 @@ import re
 from collections import Counter
 from itertools import pairwise
 
-from rfcrate.capture import intel, pcap
+from rfcrate.capture.framing import pcap
+from rfcrate.capture.wifi import intel5300
 
 SUFFIX_OF_RADIO = {"intel5300": ".dat", "esp32": ".csv", "nexmon": ".pcap"}
 MAX_PIECE_BYTES = 2**16  # longer than any packet; a stream of junk is passed on in such pieces
@@ -35,7 +36,7 @@ class RecordCutter:
             return [match.start() for match in _ESP32_LINE.finditer(buffer)]
         if self.radio == "nexmon":
             return _nexmon_packet_starts(buffer, self.file_header)
-        return [start for start, _ in intel.IntelFramer(Counter()).signatures(buffer)]
+        return [start for start, _ in intel5300.IntelFramer(Counter()).signatures(buffer)]
 
 
 def _pcap_header(stream_head: bytes) -> bytes:

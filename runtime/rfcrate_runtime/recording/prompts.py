@@ -6,7 +6,7 @@ import random
 import unicodedata
 from collections.abc import Sequence
 
-from rfcrate.data.manifest import composed
+from rfcrate.data.manifest.reading import composed
 from rfcrate.errors import InputError
 from rfcrate.task import IDLE
 

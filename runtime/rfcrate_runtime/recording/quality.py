@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rfcrate.capture import CaptureOptions, Parser
+from rfcrate.capture import CaptureOptions, open_parser
 from rfcrate.capture.parser import DAMAGED
 
 LOW_RATE_HZ = 50.0  # a hand at 1 m/s shifts a 5 GHz carrier by up to 35 Hz
@@ -28,7 +28,7 @@ class Quality:
 
     @staticmethod
     def of(take: bytes, source: str, options: CaptureOptions) -> Quality:
-        parser = Parser.recognising(source, options)
+        parser = open_parser(source, options)
         time_s = np.concatenate([run.time_s for run in parser.read_all([take])])
         gaps_s = np.diff(time_s)
         length_s = float(gaps_s.sum()) or np.inf

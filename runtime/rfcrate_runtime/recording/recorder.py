@@ -7,12 +7,12 @@ import sys
 import time
 from collections.abc import Sequence
 
-from rfcrate.console import note, printable, warn
 from rfcrate.errors import InputError
+from rfcrate.io.console import note, printable, warn
 from rfcrate.task import IDLE
-from rfcrate_runtime.recording.folder import TakeFolder
 from rfcrate_runtime.recording.quality import Quality
-from rfcrate_runtime.recording.tape import Tape
+from rfcrate_runtime.recording.take_writer import TakeFolder
+from rfcrate_runtime.recording.timed_source import Tape
 
 ATTEMPTS = 3
 MAX_CLOCK_SPEED = 3.0

@@ -11,12 +11,12 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from rfcrate.data.manifest import MANIFEST_NAME, MAX_MANIFEST_BYTES
-from rfcrate.data.writing import as_cell
+from rfcrate.data.manifest.reading import MANIFEST_NAME, MAX_MANIFEST_BYTES
+from rfcrate.data.manifest.writing import as_cell
 from rfcrate.errors import InputError
-from rfcrate.files import read_bytes, read_text, sniff_encoding, write_atomic
-from rfcrate.simulate.folder import NOTICE_FILE
-from rfcrate_runtime.recording.records import SUFFIX_OF_RADIO
+from rfcrate.io.files import read_bytes, read_text, sniff_encoding, write_atomic
+from rfcrate.simulate.data_sets.writing import NOTICE_FILE
+from rfcrate_runtime.recording.packet_cutter import SUFFIX_OF_RADIO
 
 TAKES = "takes"
 _ANOTHER = "Choose another --out; train takes several --data folders."

@@ -6,9 +6,9 @@ import time
 from collections import deque
 from collections.abc import Callable
 
-from rfcrate.capture import CaptureOptions, Parser
+from rfcrate.capture import CaptureOptions, open_parser
 from rfcrate.errors import InputError
-from rfcrate_runtime.recording.records import RecordCutter
+from rfcrate_runtime.recording.packet_cutter import RecordCutter
 from rfcrate_runtime.sources import Source
 
 POLL_S = 0.1
@@ -29,7 +29,7 @@ class Tape:
             cause = "is a finished recording, which cannot follow prompts"
             raise InputError(source.name, cause, "Record from a radio that is running.")
         self.source, self.options = source, options
-        self.parser = Parser.recognising(source.name, options)
+        self.parser = open_parser(source.name, options)
         self.time_s = 0.0
         self._timeout_s, self._stop = timeout_s, stop
         self._read_at_s = time.monotonic()

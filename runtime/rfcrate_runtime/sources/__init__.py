@@ -11,8 +11,8 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from rfcrate.console import warn
 from rfcrate.errors import InputError, suggest
+from rfcrate.io.console import warn
 from rfcrate_runtime.sources.base import Notify, Source
 from rfcrate_runtime.sources.files import ReadBlocks, open_path, open_standard_input
 from rfcrate_runtime.sources.network import TcpSource, UdpSource

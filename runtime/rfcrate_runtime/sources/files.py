@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from rfcrate.errors import InputError
-from rfcrate.files import open_binary
+from rfcrate.io.files import open_binary
 from rfcrate_runtime.sources.base import CHUNK_BYTES, Notify, Source
 from rfcrate_runtime.sources.blocks import BlockSource
 

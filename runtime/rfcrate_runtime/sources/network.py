@@ -11,7 +11,8 @@ import time
 from contextlib import suppress
 from urllib.parse import urlsplit
 
-from rfcrate.capture import datagram_stream_header, frame_datagram, intel
+from rfcrate.capture import datagram_stream_header, frame_datagram
+from rfcrate.capture.wifi import intel5300
 from rfcrate.errors import InputError
 from rfcrate_runtime.sources.base import CHUNK_BYTES, Notify, ReconnectingSource, Source
 
@@ -107,7 +108,7 @@ class UdpSource(Source):
             if payload.startswith(NEXMON_MAGIC):
                 self._is_nexmon = True
                 return datagram_stream_header() + frame_datagram(payload, arrival_s)
-            if b"CSI_DATA" not in payload and not intel.SIGNATURE.search(payload):
+            if b"CSI_DATA" not in payload and not intel5300.SIGNATURE.search(payload):
                 self.silence_fix = "Datagrams do come, but hold no CSI: check what sends them."
                 return b""
             self._is_nexmon = False

@@ -8,17 +8,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rfcrate.arrays import Complexes, Floats
+from rfcrate.array_types import Complexes, Floats
 from rfcrate.data import Entry, Example, truth
-from rfcrate.data.splits import describe
+from rfcrate.data.splits import describe, evenly_spaced
 from rfcrate.errors import InputError
 from rfcrate.signal import WifiFrontEnd
 from rfcrate.task import IDLE, Task
+from rfcrate_runtime.api.model import Model
 from rfcrate_runtime.backends.base import FEATURES
-from rfcrate_runtime.bundle import Adaptation, Bundle
-from rfcrate_runtime.detector.tuning import fit_detector, spread
-from rfcrate_runtime.head_fitting import fit_head
-from rfcrate_runtime.model import Model
+from rfcrate_runtime.bundle.format import Adaptation, Bundle
+from rfcrate_runtime.heads.kernel_fit import fit_head
+from rfcrate_runtime.tuning.thresholds import fit_detector
 
 SHIFTS = np.array([0, -0.1, -0.05, 0.05, 0.1])  # in windows
 MIN_TAKES_OF_CLASS, MAX_TAKES_OF_CLASS = 2, 20
@@ -43,7 +43,9 @@ def choose_takes(entries: Sequence[Entry]) -> list[Entry]:
         raise InputError(unlabelled[0].name, "has no label", "Fill in the manifest's label column.")
     classes = dict.fromkeys(entry.label for entry in rows)
     most = _room_for_takes(len(classes))
-    return [e for name in classes for e in spread([e for e in rows if e.label == name], most)]
+    return [
+        e for name in classes for e in evenly_spaced([e for e in rows if e.label == name], most)
+    ]
 
 
 def require_adaptable(bundle: Bundle, model: Model) -> None:
@@ -104,7 +106,9 @@ def _cut_into_takes(examples: Sequence[Example], window_hops: int) -> list[Examp
         starts = hops.window_starts(window_hops)
         parts = [hops[at : at + window_hops] for at in starts] if len(starts) > 1 else [hops]
         takes.setdefault(entry.label, []).extend(Example(entry, part) for part in parts)
-    return [take for own in takes.values() for take in spread(own, _room_for_takes(len(takes)))]
+    return [
+        take for own in takes.values() for take in evenly_spaced(own, _room_for_takes(len(takes)))
+    ]
 
 
 def _count_takes(takes: Sequence[Example]) -> dict[str, int]:

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from rfcrate.array_types import Infer
 from rfcrate.data import Example, truth
 from rfcrate.errors import InputError
 from rfcrate.signal.front_end import FrontEnd
-from rfcrate.signal.tokens import Hops
+from rfcrate.signal.hops import Hops
 from rfcrate.task import IDLE, Task
-from rfcrate_runtime.detector import Detector, DetectorSettings, Event, Infer
-from rfcrate_runtime.detector.sessions import Session, build_sessions
+from rfcrate_runtime.detector import Detector, DetectorSettings, Event
+from rfcrate_runtime.tuning.joined_clips import JoinedClips, join_clips
 
 
 @dataclass
@@ -53,8 +54,8 @@ def score_stream(
     labels = truth(clips, task)
     predicted = [infer(each.hops.windows(front_end.window_hops)).mean(0).argmax() for each in clips]
     new_detector = partial(Detector, settings, task, front_end, infer)
-    paused = _tally(new_detector, build_sessions(examples, front_end))
-    unpaused = _tally(new_detector, build_sessions(examples, front_end, pauses=False))
+    paused = _tally(new_detector, join_clips(examples, front_end))
+    unpaused = _tally(new_detector, join_clips(examples, front_end, pauses=False))
     false_alarms = sum(len(replay(new_detector(), hops)) for hops in rests)
     rest_s = sum(map(len, rests)) * front_end.hop_duration_s
     return {
@@ -84,7 +85,7 @@ def replay(detector: Detector, hops: Hops) -> list[tuple[Event, float]]:
     return [(each, given_s) for each, given_s in found if isinstance(each, Event)]
 
 
-def _tally(new_detector: Callable[[], Detector], sessions: Iterable[Session]) -> Tally:
+def _tally(new_detector: Callable[[], Detector], sessions: Iterable[JoinedClips]) -> Tally:
     tally = Tally()
     for session in sessions:
         events = replay(new_detector(), session.hops)

@@ -9,12 +9,12 @@ from itertools import product
 
 import numpy as np
 
-from rfcrate.arrays import Floats
+from rfcrate.array_types import Floats
 from rfcrate.signal.front_end import FrontEnd
 from rfcrate_runtime.detector.gate import REST_QUANTILE
 from rfcrate_runtime.detector.motions import Motion, MotionFinder, spread_db
-from rfcrate_runtime.detector.sessions import Session
 from rfcrate_runtime.detector.settings import DetectorSettings
+from rfcrate_runtime.tuning.joined_clips import JoinedClips
 
 OPEN_DB = (1.0, 1.5, 2.0, 3.0, 4.5, 6.0, 9.0, 12.0)
 SETTLE_WINDOWS = (0.1, 0.15, 0.2, 0.3)
@@ -35,7 +35,7 @@ class Trial:
     merit: float
 
 
-def tune_gate(sessions: Sequence[Session], front_end: FrontEnd) -> DetectorSettings:
+def tune_gate(sessions: Sequence[JoinedClips], front_end: FrontEnd) -> DetectorSettings:
     """The settings that best find each clip's motion whole, and nothing else."""
     window_s = front_end.window_hops * front_end.hop_duration_s
     levels_db = np.concatenate([session.hops.motion_db for session in sessions])
@@ -65,7 +65,7 @@ def safety_factor(clips: int) -> float:
     return SAFETY * math.sqrt(min(clips / ENOUGH_CLIPS, 1))
 
 
-def _try(settings: DetectorSettings, sessions: Sequence[Session], front_end: FrontEnd) -> Trial:
+def _try(settings: DetectorSettings, sessions: Sequence[JoinedClips], front_end: FrontEnd) -> Trial:
     window_hops, hop_s = front_end.window_hops, front_end.hop_duration_s
     mains: list[Motion] = []
     strengths_db_s, spreads_db, covered = [], [], 0.0
@@ -107,6 +107,6 @@ def _timing_cost(lengths: Floats, settle: float) -> float:
     return float(np.mean(TIME_COST * (lengths + settle) + BLANK_COST * blank**2))
 
 
-def _motions(session: Session, finder: MotionFinder, window_hops: int) -> list[Motion]:
+def _motions(session: JoinedClips, finder: MotionFinder, window_hops: int) -> list[Motion]:
     motions = [*map(finder.push, session.hops.motion_db.tolist()), finder.finish()]
     return [each for each in motions if each and not each.is_fragment(window_hops)]

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rfcrate.arrays import Floats
+from rfcrate.array_types import Floats
 from rfcrate.data import Example
 from rfcrate.signal.front_end import FrontEnd
-from rfcrate.signal.tokens import Hops
+from rfcrate.signal.hops import Hops
 from rfcrate.task import IDLE
 
 PAUSE_WINDOWS = (0.5, 1.5)  # random, so that no rhythm gives the clips away
@@ -45,7 +45,7 @@ class Take:
 
 
 @dataclass(frozen=True)
-class Session:
+class JoinedClips:
     hops: Hops
     takes: list[Take]
 
@@ -60,9 +60,9 @@ class Session:
         return max(self.takes[earlier:later], key=overlap_s, default=None)
 
 
-def build_sessions(
+def join_clips(
     examples: Sequence[Example], front_end: FrontEnd, pauses: bool = True, seed: int = 0
-) -> Iterable[Session]:
+) -> Iterable[JoinedClips]:
     """A session for each person in each room: their clips other than `idle`, shuffled."""
     random = np.random.default_rng(seed)
     clips = [each for each in examples if each.entry.label != IDLE]
@@ -114,7 +114,7 @@ def _repeated(hops: Hops, start: int, length: int) -> Hops:
     return Hops(hops.tokens[which], hops.end_s[which], hops.motion_db[which], hops.restarted[which])
 
 
-def _session(clips: Sequence[Example], gaps: Sequence[Hops], front_end: FrontEnd) -> Session:
+def _session(clips: Sequence[Example], gaps: Sequence[Hops], front_end: FrontEnd) -> JoinedClips:
     after = [part for clip, gap in zip(clips, gaps[1:], strict=True) for part in (clip.hops, gap)]
     joined = Hops.join([gaps[0], *after])
     numbers = np.arange(len(joined))
@@ -125,7 +125,7 @@ def _session(clips: Sequence[Example], gaps: Sequence[Hops], front_end: FrontEnd
         start_s = float(own_s[0]) - front_end.hop_duration_s
         takes.append(Take(str(clip.entry.label), start_s, own_s, _motion_shares(clip.hops)))
         first += len(clip.hops) + len(gap)
-    return Session(Hops(joined.tokens, times_s, joined.motion_db, numbers == 0), takes)
+    return JoinedClips(Hops(joined.tokens, times_s, joined.motion_db, numbers == 0), takes)
 
 
 def _motion_shares(hops: Hops) -> Floats:

@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TypeVar
 
 import numpy as np
 
-from rfcrate.arrays import Bools, Floats
+from rfcrate.array_types import Bools, Floats, Infer
 from rfcrate.data import Example
+from rfcrate.data.splits import evenly_spaced
 from rfcrate.signal.front_end import FrontEnd
-from rfcrate.task import IDLE, Task
-from rfcrate_runtime.detector.detector import Infer
-from rfcrate_runtime.detector.gate_tuning import tune_gate
-from rfcrate_runtime.detector.sessions import build_sessions
+from rfcrate.task import IDLE, Task, softmax
 from rfcrate_runtime.detector.settings import DetectorSettings
-from rfcrate_runtime.probabilities import softmax
-
-Item = TypeVar("Item")
+from rfcrate_runtime.tuning.gate_search import tune_gate
+from rfcrate_runtime.tuning.joined_clips import join_clips
 
 MAX_CLIPS, MAX_RESTS = 240, 60  # these bound the time that tuning takes
 TEMPERATURES = np.geomspace(0.25, 8, 51)
@@ -35,10 +31,10 @@ def tune_detector(
 ) -> DetectorSettings:
     """Recordings labelled `idle` help, but are not needed. Regression has no thresholds."""
     known = [each for each in validation if each.entry.label in task.outputs]
-    clips = spread([each for each in known if each.entry.label != IDLE], MAX_CLIPS)
+    clips = evenly_spaced([each for each in known if each.entry.label != IDLE], MAX_CLIPS)
     if task.kind == "regression" or not clips:
         return DetectorSettings()
-    rests = spread([each for each in validation if each.entry.label == IDLE], MAX_RESTS)
+    rests = evenly_spaced([each for each in validation if each.entry.label == IDLE], MAX_RESTS)
     scores = np.stack([infer(each.hops.windows(front_end.window_hops)).mean(0) for each in clips])
     return fit_detector(task, front_end, clips, scores, rests)
 
@@ -53,7 +49,7 @@ def fit_detector(
     """`scores` [clips, classes] are the model's. `rests` need none, as they only fill pauses."""
     settings = DetectorSettings()
     if front_end.measures_motion:
-        settings = tune_gate(list(build_sessions([*clips, *rests], front_end)), front_end)
+        settings = tune_gate(list(join_clips([*clips, *rests], front_end)), front_end)
     scores = np.nan_to_num(scores)
     is_true = np.array([[each.entry.label == name for name in task.outputs] for each in clips])
     temperature = _temperature(scores, is_true)
@@ -64,12 +60,6 @@ def fit_detector(
         "max_idle": _max_idle(probabilities, is_true, task),
     }
     return settings.model_copy(update=learnt)
-
-
-def spread(items: Sequence[Item], most: int) -> list[Item]:
-    """At most this many, evenly spaced."""
-    which = np.linspace(0, len(items) - 1, min(len(items), most)).round().astype(int)
-    return [items[index] for index in which]
 
 
 def _temperature(scores: Floats, is_true: Bools) -> float:

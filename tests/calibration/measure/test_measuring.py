@@ -9,10 +9,10 @@ import pytest
 
 from rfcrate.data import Entry, Example
 from rfcrate.task import Task
-from rfcrate_calibration import probe, timing
-from rfcrate_calibration.estimates import estimate_latencies
-from rfcrate_calibration.figures import figures
-from rfcrate_calibration.report import Measurement, Row, Variant
+from rfcrate_calibration.measure import probe, timing
+from rfcrate_calibration.measure.accuracy import figures
+from rfcrate_calibration.report.roofline import estimate_latencies
+from rfcrate_calibration.report.schema import Measurement, Row, Variant
 
 
 def test_classification_figures_match_a_worked_example():

@@ -1,8 +1,8 @@
 import pytest
 
-from rfcrate_calibration.choice import Candidate, choose, pareto_front
-from rfcrate_calibration.reasons import reasons
-from rfcrate_calibration.report import Figures, Limits, Network, Timing, Variant
+from rfcrate_calibration.report.choice import Candidate, choose, pareto_front
+from rfcrate_calibration.report.reasons import reasons
+from rfcrate_calibration.report.schema import Figures, Limits, ModelRecord, Timing, Variant
 
 
 def candidate(name, ms, drop=0.0, drop_at_export=None, size=1, **quality):
@@ -12,7 +12,7 @@ def candidate(name, ms, drop=0.0, drop_at_export=None, size=1, **quality):
     )
     latency = Timing(count=9, p50_ms=ms, p95_ms=1.5 * ms, p99_ms=2 * ms, max_ms=2 * ms)
     figures = Figures(count=200, per_user={}, per_room={}, drop=drop, **quality)
-    return Candidate(Network(id=model, name=model), variant, "onnxruntime", latency, figures)
+    return Candidate(ModelRecord(id=model, name=model), variant, "onnxruntime", latency, figures)
 
 
 FIELD = [

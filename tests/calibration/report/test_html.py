@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import pytest
 
-from tests.browser import open_browser
-from tests.calibration import toys
-from tests.calibration.toys import report_in, rows_of
+from tests.support import calibration_toys as toys
+from tests.support.browser import open_browser
+from tests.support.calibration_toys import report_in, rows_of
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +45,10 @@ def test_the_page_leads_with_the_recommendation_and_shows_every_part(
 def test_names_paths_and_reasons_stay_text(browser, calibrate, plain_toy, toy_data, tmp_path, kind):
     sound = toys.variant(plain_toy, kind=kind)
     broken = replace(toys.variant(plain_toy, "int8", kind=kind), graph=b"")
-    paths = toys.written(sound, tmp_path / "<u>.rfc"), toys.written(broken, tmp_path / "b.rfc")
+    paths = (
+        toys.written(sound, tmp_path / "<u>.rfc"),
+        toys.written(broken, tmp_path / "b.rfc"),
+    )
     assert calibrate(*paths, "--data", toy_data).returncode == 0
     browser.open(tmp_path / "report" / "report.html", width=360)
     browser.assert_sound()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from rfcrate.capture.matlab import numeric_variables
+from rfcrate.capture.arrays.matlab import numeric_variables
 
 SAMPLES = Path(scipy.io.__file__).parent / "matlab" / "tests" / "data"
 LIMIT_BYTES = 2**20

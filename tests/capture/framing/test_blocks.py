@@ -5,13 +5,13 @@ from pathlib import Path
 import pytest
 
 from rfcrate.capture import CaptureOptions, read_capture
-from rfcrate.capture.dca1000 import Frame, recording_blocks
-from rfcrate.capture.operanet import stretches
+from rfcrate.capture.radar.dca1000 import Frame, recording_blocks
+from rfcrate.capture.uwb.operanet import stretches
 from rfcrate.errors import InputError
 from rfcrate.signal import UwbFrontEnd
-from rfcrate_runtime.bundle import Bundle
-from rfcrate_runtime.other_recordings import summarise_as_declared, summarise_by_content
-from rfcrate_runtime.stages import start_of_recording
+from rfcrate_runtime.bundle.format import Bundle
+from rfcrate_runtime.diagnostics.other_recordings import summarise_as_declared, summarise_by_content
+from rfcrate_runtime.diagnostics.stage_timing import start_of_recording
 
 READERS = {
     "capture": read_capture,

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rfcrate.capture.dca1000 import Dca1000Parser, Frame, recording_blocks
+from rfcrate.capture.radar.dca1000 import Dca1000Parser, Frame, recording_blocks
 from rfcrate.errors import InputError
 
 ONE, TWO = (Frame(radars, chirps=3, receivers=2, samples=4) for radars in (1, 2))

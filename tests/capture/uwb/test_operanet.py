@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rfcrate.capture import CaptureOptions
-from rfcrate.capture.operanet import OperanetParser, Stretch, stretches
+from rfcrate.capture.uwb.operanet import OperanetParser, Stretch, stretches
 from rfcrate.errors import InputError
 
 LOG = """\

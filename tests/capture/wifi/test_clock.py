@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from rfcrate.capture import CaptureOptions, Parser, read_capture, read_packets
+from rfcrate.capture import CaptureOptions, open_parser, read_capture, read_packets
 from rfcrate.errors import InputError
-from tests.capture.builders import channel, esp32_line, intel_record, parse, saved, times_of
+from tests.support.captures import channel, esp32_line, intel_record, parse, saved, times_of
 
 PACKET = channel(1, 1, 30)
 
@@ -58,15 +58,15 @@ def test_the_esp32_clock_turns_negative():
 def test_a_stuck_clock_asks_for_the_rate_where_time_matters(tmp_path, readings_ms):
     path = saved(tmp_path, stamped(readings_ms))
     with pytest.raises(InputError, match=r"clock is stuck.*--rate"):
-        read_packets(path, Parser.recognising("file"))
+        read_packets(path, open_parser("file"))
     summary = read_capture(path).summary()
     assert (summary["packets"], summary["rate_hz"]) == (len(readings_ms), None)
-    runs = read_packets(path, Parser.recognising("file", CaptureOptions(rate_hz=50)))
+    runs = read_packets(path, open_parser("file", CaptureOptions(rate_hz=50)))
     assert_allclose(times_of(runs), np.arange(len(readings_ms)) / 50)
 
 
 def test_a_stuck_clock_shows_before_a_live_stream_ends():
-    parser = Parser.recognising("live")
+    parser = open_parser("live")
     parser.feed(stamped([4] * 29))
     assert parser.clock_stuck
 

@@ -5,9 +5,9 @@ import struct
 import numpy as np
 import pytest
 
-from rfcrate.capture import Parser, datagram_stream_header, read_capture
+from rfcrate.capture import datagram_stream_header, open_parser, read_capture
 from rfcrate.errors import InputError
-from tests.capture.builders import (
+from tests.support.captures import (
     BOOT_LOG,
     channel,
     esp32_line,
@@ -73,7 +73,7 @@ def test_what_cannot_be_read_is_named(tmp_path, data, message):
 
 def test_a_live_stream_is_refused_without_waiting_for_its_end():
     with pytest.raises(InputError, match="Atheros"):
-        Parser.recognising("live").feed(atheros("<"))
+        open_parser("live").feed(atheros("<"))
 
 
 @pytest.mark.parametrize(

@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from rfcrate.capture import Parser, read_capture, read_packets
-from rfcrate.capture.integers import int16_rows
+from rfcrate.capture import open_parser, read_capture, read_packets
+from rfcrate.capture.framing.integer_rows import int16_rows
 from rfcrate.errors import InputError
-from tests.capture.builders import (
+from tests.support.captures import (
     BOOT_LOG,
     channel,
     csi_of,
@@ -147,7 +147,7 @@ def test_a_damaged_line_is_counted_and_never_padded(firmware, damage):
 )
 def test_a_clock_with_thousands_separators_is_never_misread(tmp_path, capsys, separator, grouped):
     log = b"".join(esp32_lines(CSI[:3])).replace(b",", separator).replace(b"10000", grouped)
-    parser = Parser.recognising("log")
+    parser = open_parser("log")
     assert times_of(read_packets(saved(tmp_path, log), parser)).tolist() == [0, 0.02]
     assert parser.skipped == {"damaged": 1}
     assert "many of its records are damaged" in capsys.readouterr().err
@@ -180,7 +180,7 @@ def test_a_c5_or_c6_packet_must_show_its_order(count, null):
 
 @pytest.mark.parametrize(("count", "name"), [(53, "12-bit L-LTF of 106"), (245, "HE-LTF of 490")])
 def test_unconfirmed_layouts_are_refused_by_name(count, name):
-    parser = Parser.recognising("live")
+    parser = open_parser("live")
     assert parser.feed(esp32_line(channel(count), firmware="c5-c6")) == []
     assert name in parser.warnings[0]
     with pytest.raises(InputError, match=name):

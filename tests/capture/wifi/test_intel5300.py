@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy.io import loadmat
 
-from rfcrate.capture import Parser
-from tests.capture.builders import channel, csi_of, intel_record, intel_records, parse, times_of
+from rfcrate.capture import open_parser
+from tests.support.captures import channel, csi_of, intel_record, intel_records, parse, times_of
 
 CSI = channel(6, 3, 1, 30)
 RECORDS = intel_records(CSI)
@@ -68,7 +68,7 @@ def test_a_cut_tail_keeps_every_whole_record(kept_bytes):
 
 
 def test_a_live_record_comes_out_with_its_last_byte():
-    parser = Parser.recognising("live")
+    parser = open_parser("live")
     assert len(csi_of(parser.feed(RECORDS[0] + RECORDS[1][:-1]))) == 1
     assert_array_equal(csi_of(parser.feed(RECORDS[1][-1:])), CSI[1:2])
     assert not parser.skipped

@@ -9,7 +9,7 @@ from scipy.io import loadmat
 
 from rfcrate.capture import datagram_stream_header, frame_datagram, read_capture
 from rfcrate.errors import InputError
-from tests.capture.builders import (
+from tests.support.captures import (
     channel,
     csi_of,
     nexmon_file,

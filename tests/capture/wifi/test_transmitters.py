@@ -1,9 +1,9 @@
 import pytest
 from numpy.testing import assert_array_equal
 
-from rfcrate.capture import CaptureOptions, Parser, read_capture
+from rfcrate.capture import CaptureOptions, open_parser, read_capture
 from rfcrate.errors import InputError
-from tests.capture.builders import (
+from tests.support.captures import (
     MAC,
     OTHER_MAC,
     channel,
@@ -61,14 +61,14 @@ def test_a_stream_moves_to_a_transmitter_that_starts_late():
 
 
 def test_a_stream_waits_only_for_its_first_packets():
-    parser = Parser.recognising("live")
+    parser = open_parser("live")
     assert parser.feed(esp32([MAC] * 49)) == []
     assert len(csi_of(parser.feed(esp32([MAC])))) == 50
     assert len(csi_of(parser.feed(esp32([MAC])))) == 1
 
 
 def test_a_mac_that_is_never_heard_is_a_warning_then_an_error():
-    parser = Parser.recognising("live", CaptureOptions(mac=OTHER_MAC))
+    parser = open_parser("live", CaptureOptions(mac=OTHER_MAC))
     parser.feed(esp32([MAC] * 50))
     assert "check --mac" in parser.warnings[0]
     with pytest.raises(InputError, match=rf"no packet from {OTHER_MAC}.*{MAC} \(50\)"):

@@ -5,7 +5,7 @@ import pytest
 
 from rfcrate.data import Entry, read_data_set
 from rfcrate.errors import InputError
-from rfcrate.simulate.session import Session
+from rfcrate.simulate.live import LiveSimulation
 
 CLEAN = "path,label,user,split,bpm\na/1.dat,no,01,train,12.5\nb/2.dat,Größe,02,test,1e1\n"
 AS_SAVED = {
@@ -215,6 +215,6 @@ def test_a_column_that_looks_misnamed_is_pointed_out(tmp_path, capsys, header, w
 
 @pytest.mark.parametrize("radio", ["intel5300", "esp32"])
 def test_a_recording_is_not_taken_for_a_broken_manifest(tmp_path, radio):
-    (path := tmp_path / "take").write_bytes(Session(radio).record(0.5))
+    (path := tmp_path / "take").write_bytes(LiveSimulation(radio).record(0.5))
     with pytest.raises(InputError, match="is one recording, not a data set"):
         read_data_set([path])

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from rfcrate.data import load_examples, read_data_set
-from rfcrate.data.layouts import hupr, widar3
+from rfcrate.data.published import hupr, widar3
 from rfcrate.recipe import load_recipe
 
 USERS_OF_DATE = {"20181112": [1], "20181130": [5, 10, 17], "20181204": [1], "20181211": [3, 7]}

@@ -9,12 +9,12 @@ import pytest
 
 from rfcrate.capture import gather
 from rfcrate.data import load_examples, read_data_set
-from rfcrate.data.augment import Augmentation, training_window, vary_packets
-from rfcrate.data.cache import cache_folder
+from rfcrate.data.tokens.augment import Augmentation, training_window, vary_packets
+from rfcrate.data.tokens.cache import cache_folder
 from rfcrate.errors import InputError
 from rfcrate.signal import WifiFrontEnd
-from rfcrate.simulate.session import Session
-from tests.signal.test_tokens import numbered_hops
+from rfcrate.simulate.live import LiveSimulation
+from tests.signal.test_hops import numbered_hops
 
 
 @pytest.fixture
@@ -51,7 +51,7 @@ def test_the_cache_notices_new_content_new_settings_and_its_own_damage(entries, 
 
 
 def test_pauses_are_reported_whether_or_not_the_tokens_are_cached(entries, front_end, capsys):
-    session = Session()
+    session = LiveSimulation()
     before = session.record(1.5)
     session.stall(2.0)
     entries[2].path.write_bytes(before + session.record(1.5))
@@ -72,7 +72,7 @@ def test_an_unreadable_recording_is_named_and_skipped_unless_strict(entries, fro
 def test_parallel_workers_cache_the_same_tokens(entries, front_end, monkeypatch, tmp_path):
     alone = tokens(entries, front_end)
     monkeypatch.setenv("RFCRATE_CACHE", str(tmp_path / "another"))
-    monkeypatch.setattr("rfcrate.data.tokeniser.PARALLEL_FROM_ROWS", 1)
+    monkeypatch.setattr("rfcrate.data.tokens.tokeniser.PARALLEL_FROM_ROWS", 1)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1}, raising=False)
     monkeypatch.setattr(WifiFrontEnd, "read", None)  # only another process can read them now
     assert tokens(entries, front_end) == alone

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from rfcrate_export.folding import fold_constants
-from rfcrate_export.graph import graph_input
-from rfcrate_export.lowering import lower
-from rfcrate_export.products import Product
-from tests.export.models import VARIANTS, network, operators, run, windows
+from rfcrate_export.graph.complex_linear import Product
+from rfcrate_export.graph.folding import fold_constants
+from rfcrate_export.graph.values import graph_input
+from rfcrate_export.lowering.network import lower
+from tests.support.export_models import VARIANTS, network, operators, run, windows
 
 RANDOM = np.random.default_rng(0)
 WEIGHT = RANDOM.normal(size=(3, 4)) + 1j * RANDOM.normal(size=(3, 4))

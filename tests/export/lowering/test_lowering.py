@@ -6,14 +6,14 @@ import torch
 
 from rfcrate.architecture import Architecture
 from rfcrate.model import subspace_densities
-from rfcrate.training import predict
-from rfcrate_export.check import check_graph
+from rfcrate.training.predict import predict
 from rfcrate_export.engines import onnx_graph
-from rfcrate_export.lowering import lower
-from rfcrate_export.onnx_writer import to_onnx
-from rfcrate_export.products import multiply_adds
-from rfcrate_export.session import Session
-from tests.export.models import VARIANTS, network, run, windows
+from rfcrate_export.graph.complex_linear import multiply_adds
+from rfcrate_export.graph.onnx_writer import to_onnx
+from rfcrate_export.graph.runner import GraphRunner
+from rfcrate_export.lowering.network import lower
+from rfcrate_export.targets.tensorrt.graph_rules import check_graph
+from tests.support.export_models import VARIANTS, network, run, windows
 
 
 def test_the_variants_here_cover_every_choice_of_the_architecture():
@@ -36,7 +36,7 @@ def test_regression_outputs_come_in_the_targets_units():
     model, tokens = network(), windows()
     model.output_scale.copy_(torch.tensor([1, 10, 100, 0.1]))
     model.output_offset.copy_(torch.tensor([0, -5, 1000, 2]))
-    scores = Session(onnx_graph(model))(tokens)
+    scores = GraphRunner(onnx_graph(model))(tokens)
     np.testing.assert_allclose(scores, predict(model, tokens), rtol=1e-5, atol=1e-4)
 
 
@@ -46,7 +46,7 @@ def test_features_are_what_the_last_linear_layer_reads(head):
     model.head.linear.register_forward_pre_hook(lambda _, inputs: seen.extend(inputs))
     predict(model, tokens)
     expected = torch.cat([seen[0].real, seen[0].imag], 1) if seen[0].is_complex() else seen[0]
-    ((_, features),) = Session(onnx_graph(model)).batches(tokens)
+    ((_, features),) = GraphRunner(onnx_graph(model)).batches(tokens)
     np.testing.assert_allclose(features, expected, atol=1e-5)
 
 
@@ -55,7 +55,7 @@ def test_densities_are_the_regularisers_and_leave_the_scores_alone(precision, li
     model, tokens = network(), windows(8)
     graph = onnx_graph(model, precision, tokens, densities=True)
     check_graph(graph, precision)
-    ((scores, _, densities),) = Session(graph).batches(tokens)
+    ((scores, _, densities),) = GraphRunner(graph).batches(tokens)
     expected = subspace_densities(model.encode(torch.from_numpy(tokens)), 3).detach()
     np.testing.assert_allclose(densities, expected, atol=limit)
     np.testing.assert_allclose(scores, predict(model, tokens), atol=limit)
@@ -77,7 +77,7 @@ def test_a_product_after_attention_shares_its_copy():
 def test_a_window_of_one_token_lowers():
     model, tokens = network(token_shape=(1, 1)), windows(token_shape=(1, 1))
     np.testing.assert_allclose(
-        Session(onnx_graph(model))(tokens), predict(model, tokens), atol=1e-5
+        GraphRunner(onnx_graph(model))(tokens), predict(model, tokens), atol=1e-5
     )
 
 
@@ -85,6 +85,6 @@ def test_tiny_matches_pytorch_and_stores_each_weight_once():
     shape = 20, 200
     model, tokens = network(shape, width=384, blocks=12, subspaces=6), windows(2, shape)
     graph = onnx_graph(model)
-    assert np.abs(Session(graph)(tokens) - predict(model, tokens)).max() < 1e-4
+    assert np.abs(GraphRunner(graph)(tokens) - predict(model, tokens)).max() < 1e-4
     assert graph.ByteSize() < 1.02 * sum(weight.nbytes for weight in model.parameters())
     assert len(graph.graph.node) < 800

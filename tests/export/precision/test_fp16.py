@@ -6,12 +6,12 @@ import pytest
 from onnx.reference import ReferenceEvaluator
 
 from rfcrate.run import Run
-from rfcrate.training import predict
-from rfcrate_export.check import check_graph
+from rfcrate.training.predict import predict
+from rfcrate_export.checks.sampling import sample_windows
 from rfcrate_export.engines import onnx_graph
-from rfcrate_export.sampling import sample_windows
+from rfcrate_export.targets.tensorrt.graph_rules import check_graph
 from rfcrate_runtime.backends.base import interleaved
-from tests.export.models import VARIANTS, network, windows
+from tests.support.export_models import VARIANTS, network, windows
 
 
 def in_true_fp16(graph, tokens):

@@ -3,17 +3,22 @@ from typing import get_args
 import numpy as np
 import pytest
 
-from rfcrate.training import predict
-from rfcrate_export.check import check_graph
+from rfcrate.training.predict import predict
+from rfcrate_export.checks.parity import deviation
 from rfcrate_export.engines import onnx_graph, real_graph
-from rfcrate_export.int8 import Int8Search, weights
-from rfcrate_export.int8.ranges import Histogram, choose_range
-from rfcrate_export.int8.weights import output_scales, round_compensating, round_nearest, smooth
+from rfcrate_export.graph.complex_linear import Product
+from rfcrate_export.graph.runner import GraphRunner
 from rfcrate_export.options import Int8Options, RangeMethod
-from rfcrate_export.products import Product
-from rfcrate_export.report import deviation
-from rfcrate_export.session import Session
-from tests.export.models import VARIANTS, network, operators, run, windows
+from rfcrate_export.precision.int8 import Int8Search, weights
+from rfcrate_export.precision.int8.ranges import Histogram, choose_range
+from rfcrate_export.precision.int8.weights import (
+    output_scales,
+    round_compensating,
+    round_nearest,
+    smooth,
+)
+from rfcrate_export.targets.tensorrt.graph_rules import check_graph
+from tests.support.export_models import VARIANTS, network, operators, run, windows
 
 TRAIN, VALIDATION = windows(64, seed=1), windows(32, seed=2)
 HEAVY_TAILED = np.random.default_rng(0).laplace(size=200_000)
@@ -75,7 +80,7 @@ def test_every_variant_stays_close_and_follows_tensorrts_rules(variant):
     graph = onnx_graph(model, "int8", TRAIN)
     check_graph(graph, variant)
     limit = 0.5 if variant == "zrelu" else 0.1  # zReLU jumps, so any rounding can flip a value
-    assert 0.001 < deviation(Session(graph)(VALIDATION), predict(model, VALIDATION)) < limit
+    assert 0.001 < deviation(GraphRunner(graph)(VALIDATION), predict(model, VALIDATION)) < limit
 
 
 @pytest.mark.parametrize("gain", [1e-3, 1e3])
@@ -83,14 +88,14 @@ def test_a_level_that_calibration_never_saw_costs_no_precision(gain):
     model, tokens = network(), gain * VALIDATION
     model.embedding.project.bias.data *= 0
     model.embedding.project.weight.data *= 100  # or the norm's epsilon would drown a quiet input
-    scores = Session(onnx_graph(model, "int8", TRAIN))(tokens)
+    scores = GraphRunner(onnx_graph(model, "int8", TRAIN))(tokens)
     assert deviation(scores, predict(model, tokens)) < 0.06
 
 
 def test_calibrating_on_silence_gives_a_valid_graph():
     graph = onnx_graph(network(), "int8", 0 * TRAIN)
     check_graph(graph, "silence")
-    assert np.isfinite(Session(graph)(VALIDATION)).all()
+    assert np.isfinite(GraphRunner(graph)(VALIDATION)).all()
 
 
 @pytest.mark.parametrize("compensate", [False, True])

@@ -8,19 +8,19 @@ import pytest
 import torch
 from onnx.reference import ReferenceEvaluator
 
+from rfcrate_export.checks.parity import deviation
 from rfcrate_export.engines import bundle_graphs, real_graph
-from rfcrate_export.graph import graph_input, scope
-from rfcrate_export.int8 import Quantiser
-from rfcrate_export.int8.observation import observe
-from rfcrate_export.products import Product
-from rfcrate_export.report import deviation
-from rfcrate_export.session import Session
+from rfcrate_export.graph.complex_linear import Product
+from rfcrate_export.graph.runner import GraphRunner
+from rfcrate_export.graph.values import graph_input, scope
+from rfcrate_export.precision.int8 import Quantiser
+from rfcrate_export.precision.int8.observation import observe
 from rfcrate_runtime.backends import BackendUnavailable
 from rfcrate_runtime.backends.base import interleaved
 from rfcrate_runtime.backends.onnxruntime import onnxruntime, session_options
 from rfcrate_runtime.backends.openvino import import_openvino
-from rfcrate_runtime.shared_weights import with_weights_of
-from tests.export.models import VARIANTS, network, windows
+from rfcrate_runtime.bundle.onnx_weights import with_weights_of
+from tests.support.export_models import VARIANTS, network, windows
 
 PRODUCTS = 1 + 3 * 2  # the embedding, and two blocks
 
@@ -56,7 +56,7 @@ def test_onnx_runtime_runs_every_quantised_product_on_its_integer_kernel(is_tune
 def test_copying_bytes_changes_no_score_even_where_the_inputs_clip(variant):
     model, tuned = quantised(real_graph(network(**VARIANTS[variant])), windows(1), "onnxruntime")
     tuned, tokens = onnx.load_from_string(tuned), windows(9)
-    np.testing.assert_array_equal(Session(tuned)(tokens), Session(model)(tokens))
+    np.testing.assert_array_equal(GraphRunner(tuned)(tokens), GraphRunner(model)(tokens))
     before, after = (Counter(node.op_type for node in each.graph.node) for each in (model, tuned))
     # Each product now quantises with both signs, but for an embedding that scales its own input.
     assert after["QuantizeLinear"] == 2 * before["QuantizeLinear"] - before["Abs"]
@@ -82,7 +82,7 @@ def test_openvino_runs_them_on_its_integer_kernel_and_agrees(variant):
         (each["layerType"].astype(str), each["runtimePrecision"].astype(str)) for each in kernels
     )
     assert found["Convolution", "u8"] == PRODUCTS
-    assert deviation(scores, Session(model)(windows())) < 0.02
+    assert deviation(scores, GraphRunner(model)(windows())) < 0.02
 
 
 @pytest.mark.parametrize("backend", ["onnxruntime", "openvino"])
@@ -95,5 +95,5 @@ def test_the_largest_inputs_against_the_largest_weights_do_not_saturate(backend)
     with scope("layer"):
         model, tuned = quantised({"scores": Product.of(weight)(planes)}, tokens)
     (exact,) = ReferenceEvaluator(model).run(None, {"tokens": interleaved(tokens)})
-    scores = on_openvino(tuned, tokens)[1] if backend == "openvino" else Session(model)(tokens)
+    scores = on_openvino(tuned, tokens)[1] if backend == "openvino" else GraphRunner(model)(tokens)
     np.testing.assert_allclose(scores, exact, atol=1e-3)

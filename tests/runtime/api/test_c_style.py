@@ -8,9 +8,9 @@ import pytest
 
 import rfcrate_runtime as rfc
 from rfcrate_runtime import Status
-from tests.runtime import toy
+from tests.support import toy
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "live_loop.py"
+EXAMPLE = Path(__file__).parents[3] / "examples" / "live_loop.py"
 MODEL_CALLS = {"model_info": 0, "infer": 2, "model_free": 0, "stream_open": 1}
 STREAM_CALLS = {
     "push": 2,

@@ -6,7 +6,7 @@ import pytest
 from rfcrate.capture import read_capture
 from rfcrate.errors import InputError
 from rfcrate_runtime import Model
-from tests.runtime import toy
+from tests.support import toy
 
 
 def test_predict_is_the_mean_over_the_windows(toy_model, three_waves_path):

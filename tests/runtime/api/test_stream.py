@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 
 from rfcrate.capture import read_capture
 from rfcrate.errors import InputError
-from rfcrate.simulate.radios import encode_intel5300
-from rfcrate.simulate.session import Session
+from rfcrate.simulate.live import LiveSimulation
+from rfcrate.simulate.radio.wifi import encode_intel5300
 from rfcrate_runtime import Model, Reading
 from rfcrate_runtime.pipeline import MISFIT, NON_FINITE
-from tests.runtime import toy
-from tests.runtime.test_backends import each_backend
+from tests.runtime.backends.test_backends import each_backend
+from tests.support import toy
 
 
 @pytest.fixture(scope="module")
@@ -23,7 +23,7 @@ def capture(three_waves_path):
 @pytest.fixture(scope="module")
 def rough():
     """Two gestures, with a stall, junk and a wrap of the clock between them."""
-    session = Session(clock_start_us=2**32 - 7_000_000)
+    session = LiveSimulation(clock_start_us=2**32 - 7_000_000)
     session.perform("wave", after_s=3.0)
     first = session.record(8.0)
     session.stall(5.0)

@@ -15,8 +15,8 @@ from rfcrate.task import Task
 from rfcrate_runtime import Model
 from rfcrate_runtime.backends import BackendUnavailable, open_backend
 from rfcrate_runtime.backends.base import interleaved
-from rfcrate_runtime.bundle import Bundle
-from tests.runtime import toy
+from rfcrate_runtime.bundle.format import Bundle
+from tests.support import toy
 
 needs_openvino = pytest.mark.skipif(not find_spec("openvino"), reason="needs rfcrate[openvino]")
 CPU_BACKENDS = ["onnxruntime", pytest.param("openvino", marks=needs_openvino)]

@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from onnx import helper, numpy_helper
 
-from rfcrate import zips
 from rfcrate.errors import InputError
+from rfcrate.io import zips
 from rfcrate_runtime import Model
-from rfcrate_runtime.bundle import Bundle
-from rfcrate_runtime.graph_guard import require_self_contained
+from rfcrate_runtime.bundle.format import Bundle
+from rfcrate_runtime.bundle.onnx_guard import require_self_contained
 
 
 @pytest.fixture

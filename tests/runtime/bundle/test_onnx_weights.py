@@ -3,7 +3,7 @@ import onnx
 import pytest
 from onnx import helper, numpy_helper
 
-from rfcrate_runtime.shared_weights import with_weights_of
+from rfcrate_runtime.bundle.onnx_weights import with_weights_of
 
 
 def model_with(name, **weights):

@@ -11,10 +11,10 @@ import pytest
 from rich.console import Console
 
 from rfcrate.capture import CaptureOptions
-from rfcrate_runtime.latency import Latency
-from rfcrate_runtime.outputs.live_view import LiveView
+from rfcrate_runtime.diagnostics.latency import Latency
+from rfcrate_runtime.outputs.terminal import LiveView
 from rfcrate_runtime.pipeline import Pipeline
-from tests.runtime import toy
+from tests.support import toy
 
 PLAIN = ("--backend", "onnxruntime")
 

@@ -8,8 +8,18 @@ from hypothesis import strategies as st
 
 from rfcrate.task import Task
 from rfcrate_runtime.detector import Event, Reading
-
-from .script import HOP_S, REST_DB, WINDOW, detector, hops, infer, labels, move, play, rest
+from tests.support.scripted_hops import (
+    HOP_S,
+    REST_DB,
+    WINDOW,
+    detector,
+    hops,
+    infer,
+    labels,
+    move,
+    play,
+    rest,
+)
 
 REGRESSION = Task(kind="regression", outputs=("x", "y", "z"))
 

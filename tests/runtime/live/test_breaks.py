@@ -9,9 +9,9 @@ from rfcrate.capture import CaptureOptions
 from rfcrate.capture.parser import CUT
 from rfcrate.signal import FmcwFrontEnd, ImageFrontEnd
 from rfcrate.task import Task
-from rfcrate_runtime.bundle import Manifest
-from rfcrate_runtime.loop import Loop
-from rfcrate_runtime.pace import Pace
+from rfcrate_runtime.bundle.format import Manifest
+from rfcrate_runtime.live.loop import Loop
+from rfcrate_runtime.live.pace import Pace
 from rfcrate_runtime.pipeline import Pipeline
 from rfcrate_runtime.sources import Source
 from rfcrate_runtime.sources.base import ReconnectingSource

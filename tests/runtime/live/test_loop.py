@@ -10,15 +10,15 @@ import pytest
 from rfcrate.capture import CaptureOptions
 from rfcrate.errors import InputError
 from rfcrate.signal import ArrayFormat
-from rfcrate.simulate.session import Session
+from rfcrate.simulate.live import LiveSimulation
 from rfcrate_runtime import Model
-from rfcrate_runtime.loop import MAX_LAG_S, Loop
+from rfcrate_runtime.live.loop import MAX_LAG_S, Loop
+from rfcrate_runtime.live.pace import LivePace, Pace, RecordedPace
+from rfcrate_runtime.live.watchdog import Watchdog
 from rfcrate_runtime.outputs.base import Output
-from rfcrate_runtime.pace import LivePace, Pace, RecordedPace
 from rfcrate_runtime.pipeline import Pipeline
 from rfcrate_runtime.sources import Source
-from rfcrate_runtime.watchdog import Watchdog
-from tests.runtime import toy
+from tests.support import toy
 
 
 class Clock:
@@ -67,7 +67,7 @@ def model():
 @pytest.fixture(scope="module")
 def tenths():
     """Thirty seconds of signal, as (arrival time, bytes)."""
-    session = Session()
+    session = LiveSimulation()
     return [((n + 1) / 10, session.record(0.1)) for n in range(300)]
 
 
@@ -120,7 +120,7 @@ def test_recorded_speed_reports_each_window_when_it_is_due(drive, tenths):
 
 
 def test_live_packets_are_parsed_together_but_no_hop_waits(drive, monkeypatch):
-    session, reads, parse = Session(), [], Pipeline.parse
+    session, reads, parse = LiveSimulation(), [], Pipeline.parse
     singly = [((n + 1) / 100, session.record(0.01)) for n in range(600)]
     monkeypatch.setattr(Pipeline, "parse", lambda *both: reads.append(1) or parse(*both))
     log, _ = drive(LivePace, singly, 0.0)

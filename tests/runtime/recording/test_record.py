@@ -6,12 +6,17 @@ import re
 import numpy as np
 import pytest
 
-from rfcrate.capture import Parser, datagram_stream_header, frame_datagram, read_capture
+from rfcrate.capture import (
+    datagram_stream_header,
+    frame_datagram,
+    open_parser,
+    read_capture,
+)
 from rfcrate.data import read_data_set
-from rfcrate.simulate.impairments import Impairments
-from rfcrate.simulate.session import Session
+from rfcrate.simulate.live import LiveSimulation
+from rfcrate.simulate.radio.impairments import Impairments
 from rfcrate_runtime import sources
-from rfcrate_runtime.recording.records import RecordCutter
+from rfcrate_runtime.recording.packet_cutter import RecordCutter
 from tests.runtime.sources.helpers import free_port
 from tests.runtime.sources.test_network import nexmon_datagram
 
@@ -56,7 +61,7 @@ def record(cli, out, monkeypatch):
 
 def stream(radio="intel5300", seconds=5, **settings):
     if radio != "nexmon":
-        return Session(radio, **settings).record(seconds)
+        return LiveSimulation(radio, **settings).record(seconds)
     packets = itertools.product(range(100 * seconds), range(4))
     frames = (frame_datagram(nexmon_datagram(n, core), 1e9 + n / 100) for n, core in packets)
     return datagram_stream_header() + b"".join(frames)
@@ -95,7 +100,7 @@ def test_each_piece_of_a_real_capture_is_one_whole_packet(shared_data, name):
     chunks = (data[at : at + 333] for at in range(0, len(data), 333))
     pieces = [piece for chunk in chunks for piece in cutter.cut(chunk)]
     assert data.startswith(b"".join(pieces))
-    (run,) = Parser.recognising(name).read_all([cutter.file_header + pieces[-1]])
+    (run,) = open_parser(name).read_all([cutter.file_header + pieces[-1]])
     np.testing.assert_array_equal(run.csi, whole.csi[-2:-1])
 
 
@@ -109,14 +114,14 @@ def test_labels_are_interleaved_and_counted_down(record, out):
 
 
 def test_what_arrived_before_the_start_is_not_recorded(record, out):
-    session = Session()
+    session = LiveSimulation()
     old, new = session.record(5), session.record(5)
     assert record(old + new, backlog=range(len(old))).returncode == 0
     assert all(entry.path.read_bytes() in new for entry in read_data_set([out]))
 
 
 def test_what_piled_up_between_takes_is_not_recorded(record, out):
-    session = Session()
+    session = LiveSimulation()
     first, piled_up, new = session.record(0.9), session.record(5), session.record(5)
     record(first + piled_up + new, backlog=range(len(first), len(first + piled_up)))
     assert [entry.path.read_bytes() in new for entry in read_data_set([out])] == [False, True]
@@ -135,7 +140,7 @@ def test_a_poor_packet_rate_is_warned_about_once(record, settings, warning):
 
 
 def test_a_change_of_rate_and_damaged_lines_are_warned_about(record):
-    session = Session("esp32", rate_hz=200)
+    session = LiveSimulation("esp32", rate_hz=200)
     data = session.record(1.3)
     lines = session.record(3).splitlines(keepends=True)
     data += b"".join(line[:200] + line[230:] if n % 2 else line for n, line in enumerate(lines))
@@ -146,7 +151,7 @@ def test_a_change_of_rate_and_damaged_lines_are_warned_about(record):
 
 @pytest.mark.parametrize("flaw", ["no packet came for 2.0 s", "clock restarted", "link was lost"])
 def test_a_broken_take_is_asked_for_again(record, out, flaw):
-    session = Session(impairments=Impairments(loss=0), clock_start_us=10**8)
+    session = LiveSimulation(impairments=Impairments(loss=0), clock_start_us=10**8)
     before = session.record(0.5)
     session.stall(2.0 if "packet" in flaw else 0)
     after = stream() if "clock" in flaw else session.record(5)

@@ -5,8 +5,8 @@ import pytest
 
 from rfcrate.data import read_data_set
 from rfcrate.errors import InputError
-from rfcrate_runtime.recording import folder
-from rfcrate_runtime.recording.folder import TakeFolder
+from rfcrate_runtime.recording import take_writer
+from rfcrate_runtime.recording.take_writer import TakeFolder
 
 
 def add(path, take=b"take", label="wave", **cells):
@@ -44,7 +44,7 @@ def test_a_take_that_cannot_be_written_is_not_listed(tmp_path, monkeypatch):
         raise OSError(28, "No space left on device")
 
     add(tmp_path)
-    monkeypatch.setattr(folder.os, "fsync", disk_full)
+    monkeypatch.setattr(take_writer.os, "fsync", disk_full)
     with pytest.raises(InputError, match="No space left"):
         add(tmp_path)
     assert [entry.path for entry in read_data_set([tmp_path])] == list(tmp_path.glob("takes/*"))

@@ -6,9 +6,9 @@ import time
 import numpy as np
 import pytest
 
-from rfcrate.capture import Parser
+from rfcrate.capture import open_parser
 from rfcrate.errors import InputError
-from rfcrate.simulate.session import Session
+from rfcrate.simulate.live import LiveSimulation
 from rfcrate_runtime.sources import base, open_source
 from tests.runtime.sources.helpers import PATIENCE_S, free_port, read_bytes, read_until
 
@@ -49,14 +49,14 @@ def test_nexmon_datagrams_become_a_pcap_with_their_times_of_arrival(udp):
         time.sleep(0.05)
         send(nexmon_datagram(sequence))
     data = read_until(source, lambda data: data.endswith(nexmon_datagram(3)))
-    runs = Parser.recognising("udp").read_all([data])
+    runs = open_parser("udp").read_all([data])
     assert [csi.flat[5] for run in runs for csi in run.csi] == [1 + 1j, 2 + 2j, 3 + 3j]
     assert np.diff(np.concatenate([run.time_s for run in runs])).min() > 0.045
 
 
 def test_esp32_lines_over_udp_need_no_line_ends(udp):
     source, send = udp
-    data = Session("esp32").record(0.1)
+    data = LiveSimulation("esp32").record(0.1)
     for line in data.splitlines():
         send(line)
     assert read_bytes(source, len(data)) == data
@@ -64,7 +64,7 @@ def test_esp32_lines_over_udp_need_no_line_ends(udp):
 
 def test_intel_records_over_udp_pass_unchanged(udp):
     source, send = udp
-    send(data := Session("intel5300").record(0.1))
+    send(data := LiveSimulation("intel5300").record(0.1))
     assert read_bytes(source, len(data)) == data
 
 

@@ -9,15 +9,15 @@ import onnx
 import pytest
 
 from rfcrate.errors import InputError
-from rfcrate.simulate.session import Session
+from rfcrate.simulate.live import LiveSimulation
 from rfcrate_runtime import Model
 from rfcrate_runtime.backends import BackendUnavailable
-from rfcrate_runtime.bundle import Bundle
-from rfcrate_runtime.description import describe, fit_frame_floor
-from rfcrate_runtime.head import likeness
-from rfcrate_runtime.head_fitting import LOGIT_SCALE, RIDGE, VOTE_PER_ODDS, fit_head
-from tests.runtime import toy
-from tests.runtime.test_backends import each_backend, python
+from rfcrate_runtime.bundle.format import Bundle
+from rfcrate_runtime.heads.descriptors import describe, fit_frame_floor
+from rfcrate_runtime.heads.kernel import likeness
+from rfcrate_runtime.heads.kernel_fit import LOGIT_SCALE, RIDGE, VOTE_PER_ODDS, fit_head
+from tests.runtime.backends.test_backends import each_backend, python
+from tests.support import toy
 
 PLAIN = ("--backend", "onnxruntime")
 GESTURES = ("circle", "push", "wave")
@@ -26,7 +26,7 @@ GESTURES = ("circle", "push", "wave")
 @pytest.fixture(scope="module")
 def me(tmp_path_factory):
     """Five takes of each gesture, three later ones, and a later session with each of them once."""
-    folder, session = tmp_path_factory.mktemp("me"), Session(seed=3)
+    folder, session = tmp_path_factory.mktemp("me"), LiveSimulation(seed=3)
     for take in range(8):
         for label in GESTURES:
             path = folder / ("takes" if take < 5 else "later") / label / f"{take}.dat"
@@ -99,7 +99,7 @@ def test_adapting_again_replaces_the_head_and_names_what_is_lost(
 
 
 def test_test_rows_are_left_out_and_one_long_rest_is_enough(cli, original, me, tmp_path):
-    (tmp_path / "rest.dat").write_bytes(Session(seed=3).record(10.0))
+    (tmp_path / "rest.dat").write_bytes(LiveSimulation(seed=3).record(10.0))
     rows = [
         f"{path},{path.parent.name},{'test' if 'later' in path.parts else 'train'}"
         for path in me.glob("*/push/*.dat")
@@ -128,7 +128,7 @@ def test_bad_input_gets_one_message_and_no_file(cli, toy_bundle, me, tmp_path, c
         shutil.copy(me / "takes" / "wave" / "0.dat", takes / "wave")
     if case == "other radio":
         for path in takes.glob("*/*"):
-            path.write_bytes(Session("esp32").record(0.5))
+            path.write_bytes(LiveSimulation("esp32").record(0.5))
     if case == "regression":
         bundle = toy.bundle("regression")
     if case == "no features":

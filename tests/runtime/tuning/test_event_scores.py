@@ -5,10 +5,19 @@ import pytest
 
 from rfcrate.errors import InputError
 from rfcrate.task import Task
-from rfcrate_runtime.detector.sessions import build_sessions
-from rfcrate_runtime.scoring import score_stream
-
-from .script import FRONT_END, HOP_S, SETTINGS, TASK, example, gesture_clips, infer, move, rest
+from rfcrate_runtime.tuning.event_scores import score_stream
+from rfcrate_runtime.tuning.joined_clips import join_clips
+from tests.support.scripted_hops import (
+    FRONT_END,
+    HOP_S,
+    SETTINGS,
+    TASK,
+    example,
+    gesture_clips,
+    infer,
+    move,
+    rest,
+)
 
 
 def score(examples):
@@ -17,7 +26,7 @@ def score(examples):
 
 @pytest.mark.parametrize("rests", [[], [example("idle", rest(300))]])
 def test_joins_do_not_mark_the_clips(rests):
-    (session,) = build_sessions(gesture_clips(20) + rests, FRONT_END)
+    (session,) = join_clips(gesture_clips(20) + rests, FRONT_END)
     assert not session.hops.restarted[1:].any()
     assert np.diff(session.hops.end_s) == pytest.approx(HOP_S)
     assert len(set(np.diff([take.start_s for take in session.takes]))) > 5
@@ -28,7 +37,7 @@ def test_joins_do_not_mark_the_clips(rests):
 def test_pauses_come_from_the_same_person_and_leave_out_getting_up():
     own = example("idle", move("idle", 9) + rest(100, 3) + move("idle", 9), user="a")
     other = example("idle", rest(100, -9), user="b")
-    (session,) = build_sessions([other, own, *gesture_clips(20)], FRONT_END)
+    (session,) = join_clips([other, own, *gesture_clips(20)], FRONT_END)
     times_s = np.concatenate([take.times_s for take in session.takes])
     pauses_db = session.hops.motion_db[~np.isin(session.hops.end_s, times_s)]
     assert pauses_db == pytest.approx(SETTINGS.rest_db + 3, abs=1.5)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from rfcrate_runtime.detector.gate_tuning import safety_factor
+from rfcrate_runtime.tuning.gate_search import safety_factor
 
 
 @pytest.mark.parametrize(("clips", "share"), [(4, 0.286), (6, 0.35), (24, 0.7), (340, 0.7)])

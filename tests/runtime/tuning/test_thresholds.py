@@ -2,9 +2,20 @@ import numpy as np
 import pytest
 
 from rfcrate.task import Task
-from rfcrate_runtime.detector import Detector, DetectorSettings, tune_detector
-
-from .script import FRONT_END, REST_DB, TASK, example, gesture_clips, hops, infer, move, play, rest
+from rfcrate_runtime.detector import Detector, DetectorSettings
+from rfcrate_runtime.tuning.thresholds import tune_detector
+from tests.support.scripted_hops import (
+    FRONT_END,
+    REST_DB,
+    TASK,
+    example,
+    gesture_clips,
+    hops,
+    infer,
+    move,
+    play,
+    rest,
+)
 
 ONE_WAVE = hops(rest(20) + move("wave") + rest(4))
 

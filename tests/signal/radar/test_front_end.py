@@ -7,10 +7,10 @@ from rfcrate.capture import CaptureOptions
 from rfcrate.errors import InputError
 from rfcrate.recipe import load_recipe
 from rfcrate.signal import FmcwFrontEnd, Hops
-from rfcrate.signal.fmcw import IWR1843_TRANSMITTERS
-from rfcrate.signal.radar_cube import RadarCube
-from rfcrate.simulate.fmcw import WAVELENGTH_M, digitise
-from rfcrate.simulate.radar_pose import FULL
+from rfcrate.signal.radar.cube import RadarCube
+from rfcrate.signal.radar.front_end import IWR1843_TRANSMITTERS
+from rfcrate.simulate.data_sets.radar_pose import FULL
+from rfcrate.simulate.radio.fmcw import WAVELENGTH_M, digitise
 
 RANGE_BIN_M = 299_792_458 / (2 * FULL.sweep_hz)
 DOPPLER_BIN_M_PER_S = WAVELENGTH_M / (2 * FULL.chirps * FULL.chirp_period_s)

@@ -9,9 +9,9 @@ from rfcrate.capture import Layout, Packets, read_capture
 from rfcrate.errors import InputError
 from rfcrate.recipe import load_recipe
 from rfcrate.signal import Hops, WifiFrontEnd
-from rfcrate.signal.phase import QuarterTurnRepair, conjugate_multiply, normalise_gain
 from rfcrate.signal.resample import Interpolator
-from rfcrate.signal.rhythm import Rhythm
+from rfcrate.signal.wifi.cleaning import QuarterTurnRepair, conjugate_multiply, normalise_gain
+from rfcrate.signal.wifi.rhythm import Rhythm
 
 SUBCARRIERS = tuple(range(-28, 30, 2))
 EVERY_FEATURE = {"per_link": True, "change_lags_s": (0.5,), "rhythm_lags_s": (0.02, 0.3)}

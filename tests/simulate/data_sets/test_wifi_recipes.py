@@ -7,7 +7,7 @@ import pytest
 
 from rfcrate.capture import read_capture
 from rfcrate.data import read_data_set, select_split
-from rfcrate.simulate.session import Session
+from rfcrate.simulate.live import LiveSimulation
 
 SMALL = ["--size", "nano", "model.width=32", "model.blocks=1", "augment.variants=1"]
 
@@ -47,7 +47,7 @@ def error_of_the_mean(data, axes):
 
 def test_widar3_learns_gestures_in_its_published_layout(deploy, data):
     (data / "20181211/user3").mkdir(parents=True)
-    session = Session(rate_hz=250)
+    session = LiveSimulation(rate_hz=250)
     for repeat in range(1, 16):
         for number, gesture in enumerate(["push", "wave", "clap"], start=1):
             session.perform(gesture, after_s=0.3)

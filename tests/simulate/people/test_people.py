@@ -5,8 +5,8 @@ import pytest
 
 from rfcrate.capture import read_capture
 from rfcrate.data import read_data_set
-from rfcrate.simulate import gait, pose
-from rfcrate.simulate.channel import LIGHT_M_PER_S, Image, Room
+from rfcrate.simulate.data_sets import wifi_gait, wifi_pose
+from rfcrate.simulate.radio.channel import LIGHT_M_PER_S, Image, Room
 from rfcrate.simulate.scene import Scene
 
 
@@ -33,20 +33,22 @@ def test_the_signal_beats_at_the_labelled_breathing_rate(cli, tmp_path, radio):
 
 @pytest.mark.parametrize("speed_m_per_s", [0.8, 1.4])
 def test_a_walker_shifts_the_carrier_by_twice_the_speed(tmp_path, speed_m_per_s):
-    walker = gait.Walker(1.0, speed_m_per_s, steps_per_s=1.8, arm_swing_rad=0.3)
-    walk = gait.Walk(0.0, -5.0, np.pi / 2, 0.0)
+    walker = wifi_gait.Walker(1.0, speed_m_per_s, steps_per_s=1.8, arm_swing_rad=0.3)
+    walk = wifi_gait.Walk(0.0, -5.0, np.pi / 2, 0.0)
     echo = Image(np.array([0.0, 9.0, 1.1]), 0.0)
     room = Room((Image(np.array([-0.5, 0.0, 1.1]), 1.0), echo), np.array([0.5, 0.0, 1.1]))
-    time_s = np.arange(0, gait.TAKE_S, 1 / gait.RATE_HZ)
+    time_s = np.arange(0, wifi_gait.TAKE_S, 1 / wifi_gait.RATE_HZ)
     channel = room.channel(walker.reflectors(walk, time_s), 1, np.array([5.32e9])).ravel()
     moving = channel - channel.mean()
-    shift_hz = np.angle((moving[1:] * moving[:-1].conj()).sum()) * gait.RATE_HZ / (2 * np.pi)
+    shift_hz = np.angle((moving[1:] * moving[:-1].conj()).sum()) * wifi_gait.RATE_HZ / (2 * np.pi)
     assert shift_hz == pytest.approx(2 * speed_m_per_s * 5.32e9 / LIGHT_M_PER_S, rel=0.15)
 
 
-@pytest.mark.parametrize("exercise", pose.EXERCISES)
+@pytest.mark.parametrize("exercise", wifi_pose.EXERCISES)
 def test_a_pose_has_twenty_joints_on_bones_that_keep_their_length(exercise):
-    workout = pose.Workout(exercise, 1.0, 0.0, -1.5, 1.5, period_s=3.0, start_s=0.0, extent=1.0)
+    workout = wifi_pose.Workout(
+        exercise, 1.0, 0.0, -1.5, 1.5, period_s=3.0, start_s=0.0, extent=1.0
+    )
     rest, out = (np.reshape([v for _, v in workout.targets(s)], (20, 3)) for s in (0.0, 1.05))
     names = [name[:-2] for name, _ in workout.targets(0.0)[::3]]
     assert np.linalg.norm(out - rest, axis=1).max() > 30
@@ -57,7 +59,7 @@ def test_a_pose_has_twenty_joints_on_bones_that_keep_their_length(exercise):
 
 
 def test_the_signal_is_still_exactly_when_the_pose_is(tmp_path):
-    workout = pose.Workout("bow", 1.0, 0.0, -1.5, 1.5, period_s=10.0, start_s=0.0, extent=1.0)
+    workout = wifi_pose.Workout("bow", 1.0, 0.0, -1.5, 1.5, period_s=10.0, start_s=0.0, extent=1.0)
     rng = np.random.default_rng(0)
     scene = Scene("intel5300", Room.random(rng), workout.reflectors, rng, rate_hz=20)
     (tmp_path / "bow").write_bytes(scene.record(10.0))

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from rfcrate.capture.operanet import stretches
+from rfcrate.capture.uwb.operanet import stretches
 from rfcrate.data import read_data_set
-from rfcrate.simulate import radar_pose, uwb
-from rfcrate.simulate.activities import Routine
-from rfcrate.simulate.figure import ANKLE_HEIGHT_M, JOINTS
+from rfcrate.simulate.data_sets import radar_pose, uwb_activities
+from rfcrate.simulate.people.activities import Routine
+from rfcrate.simulate.people.skeleton import ANKLE_HEIGHT_M, JOINTS
 
 ROUTINE = Routine.random(2, np.random.default_rng(0))
 
@@ -39,7 +39,7 @@ def test_the_camera_has_y_running_down():
 
 
 def test_the_uwb_manifest_agrees_with_the_labels_in_the_log(tmp_path):
-    uwb.write_data_set(tmp_path, people=1, takes=1)
+    uwb_activities.write_data_set(tmp_path, people=1, takes=1)
     listed = [each for each in read_data_set([tmp_path]) if each.label != "idle"]
     found = {(each.activity, each.link): each for each in stretches(listed[0].path)}
     assert len(listed) == 12
@@ -50,7 +50,7 @@ def test_the_uwb_manifest_agrees_with_the_labels_in_the_log(tmp_path):
         )
 
 
-@pytest.mark.parametrize("simulator", [radar_pose, uwb])
+@pytest.mark.parametrize("simulator", [radar_pose, uwb_activities])
 def test_the_seed_decides_every_byte(tmp_path, simulator):
     contents = []
     for name, seed in [("a", 1), ("b", 1), ("c", 2)]:

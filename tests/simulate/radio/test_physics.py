@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from rfcrate.simulate.body import Person
-from rfcrate.simulate.channel import LIGHT_M_PER_S, Image, Reflector, Room
-from rfcrate.simulate.gestures import GESTURES
-from rfcrate.simulate.impairments import Impairments
+from rfcrate.simulate.people.gestures import GESTURES
+from rfcrate.simulate.people.upper_body import Person
+from rfcrate.simulate.radio.channel import LIGHT_M_PER_S, Image, Reflector, Room
+from rfcrate.simulate.radio.impairments import Impairments
 
 CARRIER_HZ = 5.32e9
 WAVELENGTH_M = LIGHT_M_PER_S / CARRIER_HZ

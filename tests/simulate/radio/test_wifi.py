@@ -3,7 +3,7 @@
 import csiread
 import numpy as np
 
-from rfcrate.simulate.radios import ESP32_SUBCARRIERS, encode_esp32, encode_intel5300
+from rfcrate.simulate.radio.wifi import ESP32_SUBCARRIERS, encode_esp32, encode_intel5300
 
 NUMBERS = np.arange(20)
 

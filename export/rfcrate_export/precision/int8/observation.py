@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rfcrate.arrays import Complexes, Floats
-from rfcrate_export.graph import Graph
-from rfcrate_export.onnx_writer import to_onnx
-from rfcrate_export.products import int8_products, product_parts
-from rfcrate_export.session import Session
+from rfcrate.array_types import Complexes, Floats
+from rfcrate_export.graph.complex_linear import int8_products, product_parts
+from rfcrate_export.graph.onnx_writer import to_onnx
+from rfcrate_export.graph.runner import GraphRunner
+from rfcrate_export.graph.values import Graph
 
 # About this many are kept for each layer, whichever is less, which bounds memory and time.
 KEPT_TOKENS, KEPT_NUMBERS = 2048, 2**24
@@ -28,7 +28,7 @@ def observe(graph: Graph, windows: Complexes) -> dict[str, Observed]:
     samples: dict[str, list[Floats]] = {name: [] for name in inputs}
     peaks = {name: np.zeros(z.shape[-2:], np.float32) for name, z in inputs.items()}
     random = np.random.default_rng(0)
-    for outputs in Session(to_onnx(inputs)).batches(windows):
+    for outputs in GraphRunner(to_onnx(inputs)).batches(windows):
         for name, batch in zip(inputs, outputs, strict=True):
             tokens = batch.reshape(-1, *batch.shape[-2:])
             kept = min(KEPT_TOKENS, KEPT_NUMBERS / tokens[0].size)

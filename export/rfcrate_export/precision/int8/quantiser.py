@@ -7,14 +7,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rfcrate.arrays import Floats, Ints
-from rfcrate_export.folding import fold_constants
-from rfcrate_export.graph import Graph, Value
-from rfcrate_export.int8.observation import Observed
-from rfcrate_export.int8.ranges import LEVELS, Histogram, choose_range
-from rfcrate_export.int8.weights import output_scales, round_compensating, round_nearest, smooth
+from rfcrate.array_types import Floats, Ints
+from rfcrate_export.graph.complex_linear import (
+    Product,
+    int8_products,
+    product_parts,
+    replace_products,
+)
+from rfcrate_export.graph.folding import fold_constants
+from rfcrate_export.graph.values import Graph, Value
 from rfcrate_export.options import RangeMethod
-from rfcrate_export.products import Product, int8_products, product_parts, replace_products
+from rfcrate_export.precision.int8.observation import Observed
+from rfcrate_export.precision.int8.ranges import LEVELS, Histogram, choose_range
+from rfcrate_export.precision.int8.weights import (
+    output_scales,
+    round_compensating,
+    round_nearest,
+    smooth,
+)
 
 SILENCE = 1e-20  # spares a division by zero
 

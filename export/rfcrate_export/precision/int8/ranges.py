@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rfcrate.arrays import Floats
+from rfcrate.array_types import Floats
 from rfcrate_export.options import RangeMethod
 
 LEVELS = 127  # on each side of zero

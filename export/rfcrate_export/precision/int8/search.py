@@ -5,16 +5,16 @@ from __future__ import annotations
 from functools import cached_property
 from typing import get_args
 
-from rfcrate.arrays import Complexes
-from rfcrate.console import progress
-from rfcrate_export.graph import Graph
-from rfcrate_export.int8.observation import observe
-from rfcrate_export.int8.quantiser import Quantiser
-from rfcrate_export.onnx_writer import to_onnx
+from rfcrate.array_types import Complexes
+from rfcrate.data.splits import evenly_spaced
+from rfcrate.io.console import progress
+from rfcrate_export.checks.parity import Int8Choice, deviation
+from rfcrate_export.graph.onnx_writer import to_onnx
+from rfcrate_export.graph.runner import GraphRunner
+from rfcrate_export.graph.values import Graph
 from rfcrate_export.options import Int8Options, RangeMethod
-from rfcrate_export.report import Int8Choice, deviation
-from rfcrate_export.sampling import spread_sample
-from rfcrate_export.session import Session
+from rfcrate_export.precision.int8.observation import observe
+from rfcrate_export.precision.int8.quantiser import Quantiser
 
 CHOICE_WINDOWS = 96
 SENSITIVITY_WINDOWS = 24  # every layer costs a pass over these
@@ -26,8 +26,8 @@ class Int8Search:
     def __init__(self, graph: Graph, train: Complexes, validation: Complexes) -> None:
         self._graph = graph
         self._observed = observe(graph, train)
-        self._windows = spread_sample(validation, CHOICE_WINDOWS)
-        self._expected = Session(to_onnx(graph))(self._windows)
+        self._windows = evenly_spaced(validation, CHOICE_WINDOWS)
+        self._expected = GraphRunner(to_onnx(graph))(self._windows)
         self._quantisers: dict[tuple[float, bool], Quantiser] = {}
 
     def quantise(self, options: Int8Options) -> tuple[Graph, Int8Choice]:
@@ -81,5 +81,5 @@ class Int8Search:
         return self._quantisers[key]
 
     def _deviation(self, graph: Graph, windows: int = CHOICE_WINDOWS) -> float:
-        scores = Session(to_onnx(graph))(spread_sample(self._windows, windows))
-        return deviation(scores, spread_sample(self._expected, windows))
+        scores = GraphRunner(to_onnx(graph))(evenly_spaced(self._windows, windows))
+        return deviation(scores, evenly_spaced(self._expected, windows))

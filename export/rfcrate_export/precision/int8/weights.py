@@ -11,9 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from rfcrate.arrays import Floats, Ints
-from rfcrate_export.int8.ranges import LEVELS, SMALLEST_RANGE
-from rfcrate_export.products import Product
+from rfcrate.array_types import Floats, Ints
+from rfcrate_export.graph.complex_linear import Product
+from rfcrate_export.precision.int8.ranges import LEVELS, SMALLEST_RANGE
 
 PAIR_LIMIT = 128  # 255 x 128 < 2^15
 DAMPING = 0.03  # of the mean input power, so that a small sample is not fitted too closely

@@ -13,7 +13,7 @@ import numpy as np
 import onnx
 from onnx import NodeProto, TensorProto, helper, numpy_helper
 
-from rfcrate.arrays import Array
+from rfcrate.array_types import Array
 from rfcrate.errors import InputError
 
 OPSETS = range(13, 21)  # per-channel scales need 13

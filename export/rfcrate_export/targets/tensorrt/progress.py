@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from rfcrate.console import progress
+from rfcrate.io.console import progress
 from rfcrate_runtime.backends.tensorrt.library import Library
 
 

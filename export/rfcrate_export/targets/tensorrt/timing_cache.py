@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from rfcrate.console import warn
-from rfcrate.data.cache import cache_folder
+from rfcrate.data.tokens.cache import cache_folder
 from rfcrate.errors import InputError
-from rfcrate.files import read_bytes, write_atomic
-from rfcrate_export.tensorrt.target import Target
+from rfcrate.io.console import warn
+from rfcrate.io.files import read_bytes, write_atomic
+from rfcrate_export.targets.tensorrt.target import Target
 from rfcrate_runtime.backends.tensorrt.library import RTX
 
 MAX_CACHE_BYTES = 2**28

@@ -7,7 +7,7 @@ import weakref
 
 import numpy as np
 
-from rfcrate.arrays import Floats
+from rfcrate.array_types import Floats
 from rfcrate.errors import RfcrateError
 from rfcrate_devices import detect_jetson
 from rfcrate_runtime.backends.base import (
@@ -25,7 +25,7 @@ from rfcrate_runtime.backends.tensorrt.engine import Engine, Lane
 from rfcrate_runtime.backends.tensorrt.errors import GpuError
 from rfcrate_runtime.backends.tensorrt.plans import find_plan, how_to_build
 from rfcrate_runtime.backends.tensorrt.replay import USE_PLAIN
-from rfcrate_runtime.bundle import Bundle
+from rfcrate_runtime.bundle.format import Bundle
 
 REPLAY_TOLERANCE = 0.1  # of the self-test's: a replay launches the very same kernels
 

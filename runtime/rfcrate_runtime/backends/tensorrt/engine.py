@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from rfcrate.arrays import Floats
+from rfcrate.array_types import Floats
 from rfcrate_runtime.backends.base import INPUT, OUTPUT
 from rfcrate_runtime.backends.tensorrt.errors import GpuError
-from rfcrate_runtime.backends.tensorrt.gpu import Buffer, Gpu, Stream
+from rfcrate_runtime.backends.tensorrt.gpu import Buffer, CudaStream, Gpu
 from rfcrate_runtime.backends.tensorrt.library import RTX, Library
 from rfcrate_runtime.backends.tensorrt.replay import USE_PLAIN, Replay
 
@@ -17,7 +17,7 @@ from rfcrate_runtime.backends.tensorrt.replay import USE_PLAIN, Replay
 class Lane:
     """Runs one batch size. Shapes and addresses are set once, so a call is copy, launch, copy."""
 
-    def __init__(self, library: Library, stream: Stream, context: Any) -> None:
+    def __init__(self, library: Library, stream: CudaStream, context: Any) -> None:
         self._library, self._stream, self._context = library, stream, context
         self._replay: Replay | None = None
         self._buffers: dict[str, Buffer] = {}
@@ -88,7 +88,7 @@ class Engine:
         self._runtime: Any = None
         self._engine: Any = None
         self._rtx_config: Any = None
-        self._stream: Stream | None = None
+        self._stream: CudaStream | None = None
 
     def load(self, plan: bytes, rebuild: str) -> None:
         check = self._library.check
@@ -99,7 +99,7 @@ class Engine:
             raise GpuError(f"the plan does not map float32 '{INPUT}' to '{OUTPUT}'", rebuild)
         if self._library.name == RTX:
             self._compile_eagerly()
-        self._stream = Stream(self._gpu)
+        self._stream = CudaStream(self._gpu)
         # A new context starts on profile 0, so that one is taken last.
         for profile in reversed(range(self._engine.num_optimization_profiles)):
             self.lanes.append(Lane(self._library, self._stream, self._new_context()))

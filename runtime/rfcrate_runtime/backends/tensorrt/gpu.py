@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from rfcrate.arrays import Floats
+from rfcrate.array_types import Floats
 from rfcrate_runtime.backends.tensorrt.errors import GpuError
 
 INSTALL_PYCUDA = "With the CUDA toolkit's nvcc on the PATH, run: pip install pycuda"
@@ -87,7 +87,7 @@ class Buffer:
     address: int
 
 
-class Stream:
+class CudaStream:
     """A CUDA stream that owns its buffers. Use it, and close it, inside `Gpu.current`."""
 
     def __init__(self, gpu: Gpu) -> None:

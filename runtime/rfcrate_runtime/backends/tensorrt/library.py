@@ -9,7 +9,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, TypeVar
 
-from rfcrate.console import warn
+from rfcrate.io.console import warn
 from rfcrate_devices import detect_jetson
 from rfcrate_runtime.backends.tensorrt.errors import GpuError
 

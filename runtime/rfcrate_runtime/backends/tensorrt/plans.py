@@ -16,7 +16,7 @@ from rfcrate_runtime.backends.tensorrt.library import (
     load_library,
     not_installed,
 )
-from rfcrate_runtime.bundle import Bundle
+from rfcrate_runtime.bundle.format import Bundle
 
 
 def fingerprint(library: Library, gpu: Gpu) -> str:

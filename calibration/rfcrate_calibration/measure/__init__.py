@@ -1,0 +1,1 @@
+"""Measures every variant of a model on every back end."""

@@ -1,0 +1,1 @@
+"""From measurements to a recommendation, as JSON, a table and a page."""

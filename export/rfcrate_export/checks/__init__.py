@@ -1,0 +1,1 @@
+"""Whether an exported graph gives the answers that PyTorch gives."""

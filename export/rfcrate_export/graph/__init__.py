@@ -1,0 +1,1 @@
+"""The real-valued graph that the passes work on."""

@@ -1,0 +1,1 @@
+"""From complex PyTorch modules to the real-valued graph."""

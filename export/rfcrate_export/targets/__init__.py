@@ -1,0 +1,1 @@
+"""What each back end needs. This imports nothing: a device builds plans without torch or onnx."""

@@ -1,0 +1,1 @@
+""".npy, .npz and .mat files from any radio."""

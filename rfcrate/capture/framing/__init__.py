@@ -1,0 +1,1 @@
+"""From bytes to records. Nothing here knows a radio."""

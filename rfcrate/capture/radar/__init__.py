@@ -1,0 +1,1 @@
+"""The capture formats of radars."""

@@ -1,0 +1,1 @@
+"""One file for each WiFi chip, and a table in detect.py that tells them apart."""

@@ -1,0 +1,1 @@
+"""manifest.csv: the table of a data set's recordings."""

@@ -1,0 +1,1 @@
+"""From WiFi CSI to Doppler tokens."""

@@ -1,0 +1,1 @@
+"""What `doctor`, `inspect` and `bench` find out."""

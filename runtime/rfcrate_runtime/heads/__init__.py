@@ -1,0 +1,1 @@
+"""Classifiers that read the graph's outputs."""
