@@ -7,7 +7,7 @@ import subprocess
 import time
 
 from rfcrate.simulate.live import LiveSimulation
-from tests.runtime.sources.helpers import Cable
+from tests.support.sources import Cable
 
 BOOT_LOG = (
     b"ets Jul 29 2019 12:21:46\r\nrst:0x1 (POWERON_RESET),boot:0x13\r\nI (29) boot: ESP-IDF\r\n"

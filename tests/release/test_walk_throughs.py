@@ -16,7 +16,7 @@ from rfcrate.errors import GateError
 from rfcrate.simulate.live import LiveSimulation
 from rfcrate_runtime import sources
 from tests.release.pages import PAGES, SHELLS, commands, parse, rfcrate_arguments
-from tests.runtime.recording.test_record import Playback
+from tests.support.sources import Playback
 
 STAND_INS = {
     "takes": ("simulated_data", ""),

@@ -1,7 +1,14 @@
+"""Stand-ins for radios and their links, and patient ways to read a source."""
+
 import os
 import socket
+import struct
 import time
 import tty
+
+import numpy as np
+
+from rfcrate_runtime.sources import Source
 
 PATIENCE_S = 30  # only a failing test waits this long
 
@@ -23,6 +30,32 @@ def free_port(kind=socket.SOCK_DGRAM):
     with socket.socket(type=kind) as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def nexmon_datagram(sequence, core=0):
+    """From a BCM43455c0 on a 20 MHz channel. Every value is `sequence`."""
+    header = struct.pack("<HbB6s4H", 0x1111, -50, 8, b"radio1", sequence << 4, core, 0x1006, 0x65)
+    return header + np.full(128, sequence, "<i2").tobytes()
+
+
+class Playback(Source):
+    """Hands out `data` in chunks that ignore its records. Those in `backlog` need no wait."""
+
+    name = "playback"
+
+    def __init__(self, data, backlog=range(0), reconnect_at=None):
+        self.data, self.position = data, 0
+        self.backlog, self.reconnect_at = backlog, reconnect_at or len(data) + 1000
+
+    def read(self, timeout_s):
+        if not timeout_s and self.position not in self.backlog:
+            return b""
+        self.position += 777
+        self.reconnects = int(self.position > self.reconnect_at)
+        return self.data[self.position - 777 : self.position] or None
+
+    def close(self):
+        pass
 
 
 class Cable:

@@ -11,8 +11,8 @@ from rfcrate.simulate.live import LiveSimulation
 from rfcrate.simulate.radio.wifi import encode_intel5300
 from rfcrate_runtime import Model, Reading
 from rfcrate_runtime.pipeline import MISFIT, NON_FINITE
-from tests.runtime.backends.test_backends import each_backend
 from tests.support import toy
+from tests.support.backends import each_backend
 
 
 @pytest.fixture(scope="module")

@@ -1,9 +1,5 @@
-import os
 import platform
-import subprocess
-import sys
 from dataclasses import replace
-from importlib.util import find_spec
 
 import numpy as np
 import onnx
@@ -17,18 +13,7 @@ from rfcrate_runtime.backends import BackendUnavailable, open_backend
 from rfcrate_runtime.backends.base import interleaved
 from rfcrate_runtime.bundle.format import Bundle
 from tests.support import toy
-
-needs_openvino = pytest.mark.skipif(not find_spec("openvino"), reason="needs rfcrate[openvino]")
-CPU_BACKENDS = ["onnxruntime", pytest.param("openvino", marks=needs_openvino)]
-each_backend = pytest.mark.parametrize("backend", CPU_BACKENDS)
-
-
-def python(code, *arguments, **environment):
-    plain = {name: value for name, value in os.environ.items() if "TELEMETRY" not in name}
-    command = [sys.executable, "-c", code, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, env=plain | environment)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+from tests.support.backends import each_backend, needs_openvino, python
 
 
 @each_backend

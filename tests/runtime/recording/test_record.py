@@ -17,30 +17,9 @@ from rfcrate.simulate.live import LiveSimulation
 from rfcrate.simulate.radio.impairments import Impairments
 from rfcrate_runtime import sources
 from rfcrate_runtime.recording.packet_cutter import RecordCutter
-from tests.runtime.sources.helpers import free_port
-from tests.runtime.sources.test_network import nexmon_datagram
+from tests.support.sources import Playback, free_port, nexmon_datagram
 
 QUICK = ("--takes", 1, "--seconds", 1, "--countdown", 0)
-
-
-class Playback(sources.Source):
-    """Hands out `data` in chunks that ignore its records. Those in `backlog` need no wait."""
-
-    name = "playback"
-
-    def __init__(self, data, backlog=range(0), reconnect_at=None):
-        self.data, self.position = data, 0
-        self.backlog, self.reconnect_at = backlog, reconnect_at or len(data) + 1000
-
-    def read(self, timeout_s):
-        if not timeout_s and self.position not in self.backlog:
-            return b""
-        self.position += 777
-        self.reconnects = int(self.position > self.reconnect_at)
-        return self.data[self.position - 777 : self.position] or None
-
-    def close(self):
-        pass
 
 
 @pytest.fixture

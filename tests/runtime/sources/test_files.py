@@ -6,7 +6,7 @@ import pytest
 
 from rfcrate.errors import InputError
 from rfcrate_runtime.sources import open_source
-from tests.runtime.sources.helpers import read_bytes
+from tests.support.sources import read_bytes
 
 DATA = bytes(range(256)) * 1000
 COPY_STANDARD_INPUT = """

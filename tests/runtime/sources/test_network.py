@@ -10,13 +10,7 @@ from rfcrate.capture import open_parser
 from rfcrate.errors import InputError
 from rfcrate.simulate.live import LiveSimulation
 from rfcrate_runtime.sources import base, open_source
-from tests.runtime.sources.helpers import PATIENCE_S, free_port, read_bytes, read_until
-
-
-def nexmon_datagram(sequence, core=0):
-    """From a BCM43455c0 on a 20 MHz channel. Every value is `sequence`."""
-    header = struct.pack("<HbB6s4H", 0x1111, -50, 8, b"radio1", sequence << 4, core, 0x1006, 0x65)
-    return header + np.full(128, sequence, "<i2").tobytes()
+from tests.support.sources import PATIENCE_S, free_port, nexmon_datagram, read_bytes, read_until
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import serial
 
 from rfcrate.errors import InputError
 from rfcrate_runtime.sources import base, open_source
-from tests.runtime.sources.helpers import PATIENCE_S, Cable, read_bytes, read_until
+from tests.support.sources import PATIENCE_S, Cable, read_bytes, read_until
 
 
 @pytest.fixture

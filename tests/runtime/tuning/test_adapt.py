@@ -16,8 +16,8 @@ from rfcrate_runtime.bundle.format import Bundle
 from rfcrate_runtime.heads.descriptors import describe, fit_frame_floor
 from rfcrate_runtime.heads.kernel import likeness
 from rfcrate_runtime.heads.kernel_fit import LOGIT_SCALE, RIDGE, VOTE_PER_ODDS, fit_head
-from tests.runtime.backends.test_backends import each_backend, python
 from tests.support import toy
+from tests.support.backends import each_backend, python
 
 PLAIN = ("--backend", "onnxruntime")
 GESTURES = ("circle", "push", "wave")
