@@ -21,7 +21,16 @@ MAX_JSON_DEPTH = 32
 _TOO_DEEP = f"it nests over {MAX_JSON_DEPTH} deep"
 
 
+def cache_folder() -> Path:
+    """Where results that can be computed again are kept. It is always safe to delete."""
+    if folder := os.environ.get("RFCRATE_CACHE"):
+        return Path(folder)
+    user_cache = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return Path(user_cache) / "rfcrate"
+
+
 def open_binary(path: Path) -> BinaryIO:
+    """Opens a user's file for reading, or says why it cannot be opened."""
     try:
         return path.open("rb")
     except FileNotFoundError:
@@ -35,25 +44,34 @@ def open_binary(path: Path) -> BinaryIO:
         raise InputError(path, "is not a name that a file can have", "Check the path.") from None
 
 
+def read_block(file: BinaryIO, size_bytes: int, source: object) -> bytes:
+    """Up to `size_bytes` more of an open file; empty at its end. `source` names it in errors."""
+    try:
+        return file.read(size_bytes)
+    except OSError as error:
+        raise unreadable(source, error) from None
+
+
 def read_bytes(path: Path, limit_bytes: int) -> bytes:
-    """Memory is taken as bytes arrive, and a file that is known to be too large is not read."""
+    """A whole file or pipe. A file whose size is over the limit is refused without being read."""
     blocks: list[bytes] = []
     with open_binary(path) as file:
-        stated_bytes, found_bytes = os.fstat(file.fileno()).st_size, 0  # a pipe states none
+        stated_bytes = os.fstat(file.fileno()).st_size  # 0 for a pipe
+        found_bytes = 0
         while max(stated_bytes, found_bytes) <= limit_bytes:
-            try:
-                blocks.append(file.read(max(stated_bytes - found_bytes, 2**16)))
-            except OSError as error:
-                raise unreadable(path, error) from None
-            if not blocks[-1]:
-                return b"".join(blocks[:-1])
-            found_bytes += len(blocks[-1])
+            # Asking for `limit_bytes` at once would reserve that much memory for any file.
+            block = read_block(file, max(stated_bytes - found_bytes, 2**16), path)
+            if not block:
+                return b"".join(blocks)
+            blocks.append(block)
+            found_bytes += len(block)
     cause = f"is larger than the limit of {limit_bytes / 2**20:g} MiB for this kind of file"
     raise InputError(path, cause, "Check that it is the file you meant.")
 
 
-def unreadable(path: Path, error: OSError) -> InputError:
-    return InputError(path, f"cannot be read ({error.strerror})", "Check the disk that it is on.")
+def unreadable(source: object, error: OSError) -> InputError:
+    fix = "Check the disk or the program that it comes from."
+    return InputError(source, f"cannot be read ({error.strerror})", fix)
 
 
 def sniff_encoding(head: bytes) -> str:

@@ -6,16 +6,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from rfcrate.capture.parser import BLOCK_BYTES
-from rfcrate.io.files import open_binary, unreadable
+from rfcrate.io.files import open_binary, read_block
 
 
 def file_blocks(path: Path, block_bytes: int = BLOCK_BYTES) -> Iterator[bytes]:
     with open_binary(Path(path)) as file:
-        try:
-            while block := file.read(block_bytes):
-                yield block
-        except OSError as error:
-            raise unreadable(path, error) from None
+        while block := read_block(file, block_bytes, path):
+            yield block
 
 
 def file_head(path: Path, size_bytes: int) -> bytes:

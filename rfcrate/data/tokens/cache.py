@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import os
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -13,16 +12,10 @@ import numpy as np
 from rfcrate.array_types import Array
 from rfcrate.errors import InputError
 from rfcrate.io.console import warn
-from rfcrate.io.files import atomic_file
+from rfcrate.io.files import atomic_file, cache_folder
 from rfcrate.signal import Hops
 
 _MAP_FROM_BYTES = 2**20  # a larger file is mapped, so that only the hops in use are read
-
-
-def cache_folder() -> Path:
-    if folder := os.environ.get("RFCRATE_CACHE"):
-        return Path(folder)
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "rfcrate"
 
 
 def cache_file(recording: Path, settings: str) -> Path:

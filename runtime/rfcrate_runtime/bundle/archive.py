@@ -10,7 +10,7 @@ from pathlib import Path
 
 from rfcrate.errors import InputError
 from rfcrate.io import zips
-from rfcrate.io.files import atomic_file, open_binary, unreadable
+from rfcrate.io.files import atomic_file, open_binary, read_block
 
 COPY_AGAIN = "Copy or export the bundle again."
 NAME_THE_BUNDLE = "Name the .rfc file that rfcrate-export wrote."
@@ -25,10 +25,7 @@ def open_archive(path: Path) -> Iterator[zips.Zip]:
         fix = f"If it is a run, make a bundle of it: rfcrate-export {path}"
         raise InputError(path, "this is a folder, not a bundle", fix)
     with open_binary(path) as file:
-        try:
-            magic = file.read(2)
-        except OSError as error:
-            raise unreadable(path, error) from None
+        magic = read_block(file, 2, path)
         if magic != b"PK":
             raise InputError(path, "is not an rfcrate bundle", NAME_THE_BUNDLE)
         with zips.open_zip(file, path, COPY_AGAIN) as archive:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from rfcrate.errors import InputError
-from rfcrate.io.files import open_binary
+from rfcrate.io.files import open_binary, read_block, unreadable
 from rfcrate_runtime.sources.base import CHUNK_BYTES, Notify, Source
 from rfcrate_runtime.sources.blocks import BlockSource
 
@@ -57,10 +57,7 @@ class FileSource(Source):
         self.name, self._file = name, file
 
     def read(self, timeout_s: float) -> bytes | None:  # noqa: ARG002 - a file never makes us wait
-        try:
-            return self._file.read(CHUNK_BYTES) or None
-        except OSError as error:
-            raise _unreadable(self.name, error) from None
+        return read_block(self._file, CHUNK_BYTES, self.name) or None
 
     def close(self) -> None:
         self._file.close()
@@ -115,13 +112,9 @@ class PipeSource(Source):
         except BlockingIOError:
             return b""
         except OSError as error:
-            raise _unreadable(self.name, error) from None
+            raise unreadable(self.name, error) from None
 
     def close(self) -> None:
         if self._descriptor >= 0:
             os.close(self._descriptor)
         self._descriptor = -1
-
-
-def _unreadable(name: str, error: OSError) -> InputError:
-    return InputError(name, f"cannot be read ({error.strerror})", "Check where it comes from.")

@@ -10,8 +10,8 @@ import pytest
 from rfcrate.capture import gather
 from rfcrate.data import load_examples, read_data_set
 from rfcrate.data.tokens.augment import Augmentation, training_window, vary_packets
-from rfcrate.data.tokens.cache import cache_folder
 from rfcrate.errors import InputError
+from rfcrate.io.files import cache_folder
 from rfcrate.signal import WifiFrontEnd
 from rfcrate.simulate.live import LiveSimulation
 from tests.signal.test_hops import numbered_hops

@@ -7,10 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from rfcrate.data.tokens.cache import cache_folder
 from rfcrate.errors import InputError
 from rfcrate.io.console import warn
-from rfcrate.io.files import read_bytes, write_atomic
+from rfcrate.io.files import cache_folder, read_bytes, write_atomic
 from rfcrate_export.targets.tensorrt.target import Target
 from rfcrate_runtime.backends.tensorrt.library import RTX
 
