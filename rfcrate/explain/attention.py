@@ -8,9 +8,7 @@ import numpy as np
 
 from rfcrate.array_types import Complexes, Floats
 from rfcrate.pages import Axis
-from rfcrate.signal import FrontEnd, WifiFrontEnd
-from rfcrate.signal.patches import FrameFrontEnd
-from rfcrate.signal.slow_time import SlowTimeFrontEnd
+from rfcrate.signal.front_end import FrontEnd, PatchedImage
 
 MAX_ROWS = 64
 
@@ -26,23 +24,18 @@ class Overlay:
 def overlay(front_end: FrontEnd, window: Complexes, attention: Floats) -> Overlay:
     """`attention` has a weight for each of the window's tokens."""
     attention = attention / (attention.mean() or 1)
-    if isinstance(front_end, FrameFrontEnd):
-        return _over_image(front_end, window, attention)
+    if front_end.patched_image:
+        return _over_image(front_end.patched_image, window, attention)
     seconds = Axis("Seconds", 0, front_end.window_hops * front_end.hop_duration_s)
-    if isinstance(front_end, WifiFrontEnd):
-        patch_frames, hop_frames = map(front_end.frames, (front_end.patch_s, front_end.hop_s))
-        attention = spread_over_frames(attention, patch_frames, hop_frames)
-        bin_hz = front_end.rate_hz / front_end.samples(front_end.frame_s)
-    elif isinstance(front_end, SlowTimeFrontEnd) and front_end.patches == "spectrum":
-        bin_hz = 1 / front_end.hop_span_s
-    else:
+    if front_end.doppler_bin_hz is None:
         bands = np.array_split(np.abs(window), min(MAX_ROWS, window.shape[1]), axis=1)
         levels = np.stack([band.mean(1) for band in reversed(bands)])
         return Overlay(levels, attention, seconds, Axis("Value", 0, window.shape[1]))
+    attention = spread_over_frames(attention, *front_end.patch_and_hop_frames)
     # Static paths have been taken out, so a spectrum has no row of its own for 0 Hz.
     spectrum = front_end.picture(window[:, None]).T[::-1]
     levels = np.insert(spectrum, len(spectrum) // 2, 0, axis=0)
-    edge_hz = bin_hz * len(levels) / 2
+    edge_hz = front_end.doppler_bin_hz * len(levels) / 2
     return Overlay(levels, attention, seconds, Axis("Doppler, Hz", -edge_hz, edge_hz))
 
 
@@ -54,13 +47,12 @@ def spread_over_frames(attention: Floats, patch_frames: int, hop_frames: int) ->
     return holds @ attention / holds.sum(1)
 
 
-def _over_image(front_end: FrameFrontEnd, window: Complexes, attention: Floats) -> Overlay:
+def _over_image(image: PatchedImage, window: Complexes, attention: Floats) -> Overlay:
     """Both are means over the window's frames, and the image over its channels too."""
-    (channels, height, width), (rows, columns) = front_end.image_shape, front_end.patch
+    (channels, height, width), (rows, columns) = image.shape, image.patch
     grid = (height // rows, width // columns)
     patches = np.abs(window).reshape(-1, *grid, rows, columns, channels).mean((0, -1))
     levels = patches.transpose(0, 2, 1, 3).reshape(height, width)
     weights = np.kron(attention.reshape(-1, *grid).mean(0), np.ones((rows, columns)))
-    sides = ("Azimuth bin", "Range bin") if front_end.kind == "fmcw" else ("Column", "Row")
-    across, up = Axis(sides[0], 0, width), Axis(sides[1], 0, height)
+    across, up = Axis(image.column_name, 0, width), Axis(image.row_name, 0, height)
     return Overlay(levels[::-1], weights[::-1], across, up)

@@ -8,16 +8,21 @@ from rfcrate.capture.arrays.parser import ArrayFormat
 from rfcrate.signal.front_end import FrontEnd, TokenStream
 from rfcrate.signal.hops import Hops
 from rfcrate.signal.image import ImageFrontEnd
-from rfcrate.signal.limits import within_limits
 from rfcrate.signal.radar.front_end import FmcwFrontEnd
 from rfcrate.signal.slow_time import SeriesFrontEnd
 from rfcrate.signal.uwb import UwbFrontEnd
 from rfcrate.signal.wifi.front_end import WifiFrontEnd
 
+
+def _within_limits(front_end: FrontEnd) -> FrontEnd:
+    front_end.check_limits()
+    return front_end
+
+
 AnyFrontEnd = Annotated[
     WifiFrontEnd | FmcwFrontEnd | UwbFrontEnd | SeriesFrontEnd | ImageFrontEnd,
     Field(discriminator="kind"),
-    AfterValidator(within_limits),
+    AfterValidator(_within_limits),
 ]
 
 __all__ = [

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar, TypeVar
 
@@ -18,6 +20,7 @@ from rfcrate.capture.packets import Layout, Packets
 from rfcrate.errors import InputError
 from rfcrate.io.console import warn
 from rfcrate.io.settings import Settings
+from rfcrate.signal import limits
 from rfcrate.signal.hops import Hops
 
 Self = TypeVar("Self", bound="FrontEnd")
@@ -36,9 +39,20 @@ class TokenStream(ABC):
         """The hops that these packets complete. They must have the front end's own layout."""
 
 
+@dataclass(frozen=True)
+class PatchedImage:
+    """The image that a hop's tokens were cut from."""
+
+    shape: tuple[int, int, int]  # channels, height, width
+    patch: tuple[int, int]  # height, width
+    row_name: str  # what a row stands for, to label a plot's axis
+    column_name: str
+
+
 class FrontEnd(Settings, ABC):
     packet_axes: ClassVar[tuple[str, str, str]] = ("rx", "tx", "subcarrier")
     measures_motion: ClassVar[bool] = True  # whether `Hops.motion_db` means anything
+    has_static_channel: ClassVar[bool] = False  # whether mean amplitude fingerprints the room
     sender_option: ClassVar[str | None] = "mac"  # the CaptureOptions field that picks packets
 
     kind: str
@@ -71,6 +85,47 @@ class FrontEnd(Settings, ABC):
     def hop_span_s(self) -> float:
         """How far back from its `end_s` the signal in one hop reaches."""
         return self.hop_duration_s
+
+    @property
+    def nyquist_rate_hz(self) -> float:
+        """The packet rate below which the tokens' highest Doppler shift aliases. 0: no demand."""
+        return 0.0
+
+    @property
+    def frame_values(self) -> int | None:
+        """Values in one frame, if a token is a run of short-time Fourier frames."""
+        return None
+
+    @property
+    def patch_and_hop_frames(self) -> tuple[int, int]:
+        """How many frames of `picture` a token covers, and how many of them each hop adds."""
+        return 1, 1
+
+    @property
+    def doppler_bin_hz(self) -> float | None:
+        """The spacing of the bins of `picture`, if that is a Doppler spectrum."""
+        return None
+
+    @property
+    def patched_image(self) -> PatchedImage | None:
+        """None unless the tokens are patches of an image."""
+        return None
+
+    @property
+    def hop_input_values(self) -> int:
+        """How many values of signal are in memory while one hop is computed."""
+        return math.prod(self.fitted_layout.shape)
+
+    def check_limits(self) -> None:
+        """Raises ValueError if it is too large. Sizes that need a layout wait until it has one."""
+        tokens = self.token_shape[0] if self.is_fitted else self.window_hops
+        limits.require_at_most(limits.MAX_TOKENS, tokens, "tokens in a window")
+        if self.is_fitted:
+            window_values, hop_values = math.prod(self.token_shape), self.hop_input_values
+            limits.require_at_most(limits.MAX_WINDOW_VALUES, window_values, "values in a window")
+            limits.require_at_most(
+                limits.MAX_HOP_VALUES, hop_values, "values of signal for each hop"
+            )
 
     @abstractmethod
     def open(self) -> TokenStream: ...

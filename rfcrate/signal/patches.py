@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from typing import ClassVar
 
 import numpy as np
 from pydantic import PositiveInt
 
 from rfcrate.array_types import Array, Complexes
 from rfcrate.capture.packets import Packets
-from rfcrate.signal.front_end import FrontEnd, TokenStream
+from rfcrate.signal.front_end import FrontEnd, PatchedImage, TokenStream
 from rfcrate.signal.hops import Hops
 
 STALL_FRAMES = 2.5  # one lost frame does not restart the window
@@ -26,6 +27,8 @@ def cut_patches(image: Complexes, patch: tuple[int, int]) -> Complexes:
 
 class FrameFrontEnd(FrontEnd):
     """Each frame is one hop. The settings give its shape, so there is nothing to fit."""
+
+    image_axis_names: ClassVar[tuple[str, str]] = ("Row", "Column")
 
     layout: None = None
     patch: tuple[PositiveInt, PositiveInt]  # height, width
@@ -47,6 +50,10 @@ class FrameFrontEnd(FrontEnd):
     def hop_shape(self) -> tuple[int, int]:
         (channels, height, width), (rows, columns) = self.image_shape, self.patch
         return (height // rows) * (width // columns), rows * columns * channels
+
+    @property
+    def patched_image(self) -> PatchedImage:
+        return PatchedImage(self.image_shape, self.patch, *self.image_axis_names)
 
     def open(self) -> TokenStream:
         return FrameStream(self)

@@ -81,6 +81,14 @@ class SlowTimeFrontEnd(FrontEnd):
     def window_hops(self) -> int:
         return max(1, round(self.window_s / self.hop_duration_s))
 
+    @property
+    def doppler_bin_hz(self) -> float | None:
+        return 1 / self.hop_span_s if self.patches == "spectrum" else None
+
+    @property
+    def hop_input_values(self) -> int:
+        return self.samples(self.patch_s) * super().hop_input_values
+
     def open(self) -> TokenStream:
         return SlowTimeStream(self)
 

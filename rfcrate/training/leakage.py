@@ -17,7 +17,7 @@ from rfcrate.data.entry import Entry
 from rfcrate.errors import InputError
 from rfcrate.io.console import note, warn
 from rfcrate.io.files import open_binary
-from rfcrate.signal import FrontEnd, WifiFrontEnd
+from rfcrate.signal import FrontEnd
 from rfcrate.signal.wifi.cleaning import normalise_gain
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ class StaticControl:
 
     def accuracy(self, seen: Sequence[Entry], held: Sequence[Entry]) -> float | None:
         """None where there is no WiFi channel to average."""
-        if not isinstance(self._front_end, WifiFrontEnd):
+        if not self._front_end.has_static_channel:
             return None
         seen, held = list(self._readable(seen)), list(self._readable(held))
         if not (seen and held):

@@ -29,6 +29,7 @@ class FmcwFrontEnd(FrameFrontEnd):
     """The defaults are one of HuPR's radars. docs/modalities.md explains each setting."""
 
     packet_axes = ("rx", "chirp", "sample")
+    image_axis_names = ("Range bin", "Azimuth bin")
     sender_option = None
 
     kind: Literal["fmcw"] = "fmcw"

@@ -12,6 +12,7 @@ from rfcrate.array_types import Array, Complexes, Floats, Ints
 from rfcrate.capture import Packets, shared_layout
 from rfcrate.errors import InputError
 from rfcrate.io.console import warn
+from rfcrate.signal import limits
 from rfcrate.signal.complex_math import mean_power
 from rfcrate.signal.front_end import FrontEnd, TokenStream
 from rfcrate.signal.hops import Hops
@@ -24,6 +25,8 @@ _ODD_SHARE = 0.05  # of the packets: a few odd recordings must not cost the mode
 
 class WifiFrontEnd(FrontEnd):
     """docs/front-end.md explains each setting."""
+
+    has_static_channel = True
 
     kind: Literal["wifi"] = "wifi"
     rate_hz: float = Field(100, gt=0, le=10_000)
@@ -93,6 +96,29 @@ class WifiFrontEnd(FrontEnd):
     @property
     def window_hops(self) -> int:
         return max(1, round(self.window_s / self.hop_duration_s))
+
+    @property
+    def nyquist_rate_hz(self) -> float:
+        return 2 * self.max_doppler_hz
+
+    @property
+    def patch_and_hop_frames(self) -> tuple[int, int]:
+        return self.frames(self.patch_s), self.frames(self.hop_s)
+
+    @property
+    def doppler_bin_hz(self) -> float:
+        return self.rate_hz / self.samples(self.frame_s)
+
+    @property
+    def hop_input_values(self) -> int:
+        rx, tx, subcarriers = self.fitted_layout.shape
+        samples = self.frames(self.hop_s) * self.samples(self.frame_s)
+        return samples * cleaning.link_count(rx, tx) * subcarriers
+
+    def check_limits(self) -> None:
+        what = "samples in a frame (frame_s x rate_hz)"
+        limits.require_at_most(limits.MAX_FRAME_SAMPLES, self.samples(self.frame_s), what)
+        super().check_limits()
 
     def open(self) -> TokenStream:
         return WifiStream(self)

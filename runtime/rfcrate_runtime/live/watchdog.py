@@ -6,14 +6,14 @@ import math
 import time
 from collections.abc import Callable
 
-from rfcrate.signal import FrontEnd, WifiFrontEnd
+from rfcrate.signal import FrontEnd
 from rfcrate_runtime.pipeline import StreamStats
 from rfcrate_runtime.sources import Source
 
 SILENCE_S = 5.0
 REPEAT_S = 30.0
 RATE_STRETCH_S = 5.0  # of stream time, over which the packet rate is judged
-MIN_PACKETS_PER_CYCLE = 1.5  # of the highest Doppler shift: Nyquist's 2, less some lost packets
+MIN_SHARE_OF_NYQUIST_RATE = 0.75  # under 1, since some packets are always lost
 
 
 class Watchdog:
@@ -28,7 +28,7 @@ class Watchdog:
         self._warnings_passed_on: set[str] = set()
         self._warned: dict[str, tuple[int, float]] = {}  # message: (count, when)
         self._packets, self._heard_s = 0, clock()
-        self._doppler_hz = front_end.max_doppler_hz if isinstance(front_end, WifiFrontEnd) else 0.0
+        self._nyquist_rate_hz = front_end.nyquist_rate_hz
         self._warned_of_rate = False
         self._stretch_start = 0, 0.0, 0  # packets, time_s, stalls
 
@@ -60,11 +60,11 @@ class Watchdog:
             if self._warned_of_rate or (duration_s := stats.time_s - time_s) < RATE_STRETCH_S:
                 return
             rate_hz = (stats.packets - packets) / duration_s
-            if rate_hz < MIN_PACKETS_PER_CYCLE * self._doppler_hz:
+            if rate_hz < MIN_SHARE_OF_NYQUIST_RATE * self._nyquist_rate_hz:
                 self._warned_of_rate = True
                 self._warn(
                     f"{self._source.name}: {rate_hz:.3g} packets come a second, but the model "
-                    f"needs {2 * self._doppler_hz:g} or more. Have the transmitter send faster."
+                    f"needs {self._nyquist_rate_hz:g} or more. Have the transmitter send faster."
                 )
         self._stretch_start = stats.packets, stats.time_s, stats.stalls
 

@@ -12,7 +12,6 @@ from rfcrate.array_types import Complexes, Floats
 from rfcrate.data import Entry, Example, truth
 from rfcrate.data.splits import describe, evenly_spaced
 from rfcrate.errors import InputError
-from rfcrate.signal import WifiFrontEnd
 from rfcrate.task import IDLE, Task
 from rfcrate_runtime.api.model import Model
 from rfcrate_runtime.backends.base import FEATURES
@@ -75,7 +74,7 @@ def adapt(bundle: Bundle, model: Model, examples: Sequence[Example]) -> Adapted:
         return outputs
 
     known = manifest.graph_outputs
-    frame_values = front_end.frame_values if isinstance(front_end, WifiFrontEnd) else None
+    frame_values = front_end.frame_values
     fit = fit_head(
         run_graph, windows, labels, task.outputs, known, bundle.self_test[0], frame_values
     )
