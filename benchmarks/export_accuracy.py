@@ -104,7 +104,7 @@ def report_precisions(run, exporter, examples):
     test = Comparison(run, examples)
     bundles = {each: exporter.export(each).bundle for each in ("fp32", "fp16", "int8")}
     sizes = {name: size(each) / size(bundles["fp32"]) for name, each in bundles.items()}
-    rows = [("engine", *test.COLUMNS), ("PyTorch", *test.row(None, 1))]
+    rows = [("precision", *test.COLUMNS), ("PyTorch", *test.row(None, 1))]
     for precision in ("fp32", "int8"):
         for backend in ("onnxruntime", "openvino"):
             with Model(bundles[precision], backend) as model:

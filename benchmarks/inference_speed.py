@@ -29,11 +29,12 @@ from rfcrate.task import Task
 from rfcrate.training.predict import predict
 from rfcrate_export.checks.sampling import noise_windows
 from rfcrate_export.checks.self_test import make_self_test
-from rfcrate_export.engines import bundle_graphs, in_precision, real_graph
+from rfcrate_export.exporter import Graphs, bundle_graphs
 from rfcrate_export.graph.complex_linear import multiply_adds
 from rfcrate_export.graph.onnx_writer import to_onnx
 from rfcrate_export.graph.runner import GraphRunner
 from rfcrate_export.graph.values import Value, graph_input
+from rfcrate_export.options import Int8Options
 from rfcrate_export.targets.openvino import as_convolutions
 from rfcrate_runtime import Model
 from rfcrate_runtime.backends.base import interleaved
@@ -108,27 +109,31 @@ def large_product():
     return {"scores": y}, noise.standard_normal((1, *x.shape[1:]), np.float32)
 
 
-class Contest:
+class Comparison:
+    """One size of network, prepared for every path that is timed."""
+
     def __init__(self, size):
         recipe = load_recipe("wifi-activity", size)
         self.front_end = recipe.front_end.model_copy(update={"layout": LAYOUT})
         torch.manual_seed(0)
         self.model = RFCrate(recipe.model, self.front_end.token_shape, len(TASK.outputs)).eval()
-        self.windows, self.graph = noise_windows(self.model.token_shape), real_graph(self.model)
+        self.windows = noise_windows(self.model.token_shape)
+        self.graphs = Graphs(self.model, self.windows, self.windows)
         self.bundles = {each: self.bundle(each) for each in ("fp32", "int8")}
         self.stock_onnxruntime = onnxruntime_stock_int8(plain_graph(self.model))
         self.stock_openvino = openvino_stock_int8(plain_graph(self.model), self.windows[:4])
 
     def bundle(self, precision):
-        graph, tuned = bundle_graphs(in_precision(self.graph, precision, self.windows), precision)
-        test = make_self_test(self.windows, partial(predict, self.model), GraphRunner(graph))
+        graph, _ = self.graphs.at(precision, Int8Options(ranges="mse", float_layers=0))
+        onnx_model, tuned = bundle_graphs(graph, precision)
+        test = make_self_test(self.windows, partial(predict, self.model), GraphRunner(onnx_model))
         manifest = Manifest(
             front_end=self.front_end,
             task=TASK,
             precision=precision,
             self_test_tolerance=test.tolerance,
         )
-        return Bundle(manifest, graph.SerializeToString(), (test.tokens, test.scores), tuned)
+        return Bundle(manifest, onnx_model.SerializeToString(), (test.tokens, test.scores), tuned)
 
     def jobs(self, threads):
         torch.set_num_threads(threads)
@@ -152,7 +157,7 @@ class Contest:
 
     def table(self, threads, rounds):
         ms = median_ms(self.jobs(threads), rounds)
-        large_products = multiply_adds(self.graph) / np.prod(LARGE_PRODUCT)
+        large_products = multiply_adds(self.graphs.fp32) / np.prod(LARGE_PRODUCT)
         rows = [("back end", "path", "ms", "times eager's speed", f"time over {OURS}")]
         for (backend, path), time_ms in sorted(ms.items(), key=lambda row: (row[0][0], -row[1])):
             if path == LARGE:
@@ -186,10 +191,10 @@ def main():
     parser.add_argument("--rounds", type=int, default=30)
     arguments = parser.parse_args()
     for size in arguments.sizes:
-        contest = Contest(size)
+        comparison = Comparison(size)
         for threads in arguments.threads:
-            say(f"\n{size}: tokens {contest.model.token_shape}, {threads} thread(s), batch 1")
-            say_table(contest.table(threads, arguments.rounds))
+            say(f"\n{size}: tokens {comparison.model.token_shape}, {threads} thread(s), batch 1")
+            say_table(comparison.table(threads, arguments.rounds))
 
 
 if __name__ == "__main__":

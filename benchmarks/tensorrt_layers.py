@@ -8,6 +8,7 @@ kernels, so this counts what it starts from. It is not a count of launches, nor 
 
 import argparse
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import torch
@@ -18,9 +19,12 @@ from rfcrate.architecture import Architecture
 from rfcrate.io.console import say, say_table
 from rfcrate.io.settings import read_yaml
 from rfcrate.model import RFCrate
-from rfcrate_export.engines import onnx_graph
+from rfcrate_export.exporter import Graphs
+from rfcrate_export.graph.onnx_writer import to_onnx
+from rfcrate_export.options import Int8Options
 from rfcrate_export.targets.tensorrt.builder import Network
 from rfcrate_runtime.backends.tensorrt.library import RTX, load_library
+from rfcrate_runtime.bundle import Precision
 
 SIZES = read_yaml(Path(rfcrate.__file__).parent / "configs" / "sizes.yaml")
 TOKEN_SHAPE, CLASSES = (20, 144), 6  # neither changes a count
@@ -42,7 +46,10 @@ def main():
     model = RFCrate(Architecture(**SIZES[size]), TOKEN_SHAPE, CLASSES).eval()
     windows = np.random.default_rng(0).normal(size=(4, *TOKEN_SHAPE)).astype(np.complex64)
     graphs = {"plain fp32": plain_graph(model)}
-    graphs |= {each: onnx_graph(model, each, windows) for each in ("fp32", "fp16", "int8")}
+    ours = Graphs(model, windows, windows)
+    for precision in get_args(Precision):
+        graph, _ = ours.at(precision, Int8Options(ranges="mse", float_layers=0))
+        graphs[precision] = to_onnx(graph)
     counts = {name: count_layers(library, graph) for name, graph in graphs.items()}
     rows = [("graph", "ONNX nodes", "layers", "of plain", "without constants", "of plain")]
     plain_layers, plain_working = counts["plain fp32"]

@@ -1,26 +1,26 @@
-"""What the export command does. For a bundle it imports neither torch nor onnx."""
+"""export(): from a run or a bundle to a written bundle. A bundle needs neither torch nor onnx."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 from rfcrate.capture import CaptureOptions
 from rfcrate.data import Example, load_examples, read_data_set
 from rfcrate.errors import InputError
-from rfcrate.io.console import note
 from rfcrate.io.files import refuse_overwrite, warn_of_other_ending
-from rfcrate.run import Run, newest_run
+from rfcrate.run import Run
 from rfcrate_devices import find_profile
 from rfcrate_export.checks.parity import Parity, ParityLimits
-from rfcrate_export.options import Int8Options
+from rfcrate_export.options import DEFAULT_INT8, Int8Options
 from rfcrate_export.targets.tensorrt import add_plan
 from rfcrate_runtime.bundle import Precision
 from rfcrate_runtime.bundle.format import Bundle
 
-MAX_TRAINING_RECORDINGS = 512  # calibration gains nothing from more
+MAX_TRAINING_RECORDINGS = 512  # INT8 calibration gains nothing from more
+DEFAULT_CAPTURE = CaptureOptions()
+NO_LIMITS = ParityLimits()
 
 
 @dataclass(frozen=True)
@@ -28,96 +28,124 @@ class Outcome:
     source: Path
     out: Path
     bundle: Bundle
-    plan_message: str
-    report: Parity | None = None  # None for a bundle that only got a plan
+    plan_message: str  # which TensorRT plan was built, or why none was
+    parity: Parity | None = None  # None for a bundle that only got a plan
 
 
-@dataclass(frozen=True)
-class Job:
-    precision: Precision | None
-    data: Sequence[Path]
-    options: CaptureOptions
-    strict: bool
-    device: str | None
-    out: Path | None
-    force: bool
-    gate: ParityLimits
-    int8: Int8Options
-    densities: bool
+def export(
+    source: Path,
+    *,
+    precision: Precision | None = None,
+    out: Path | None = None,
+    force: bool = False,
+    device: str | None = None,
+    data: Sequence[Path] = (),
+    capture: CaptureOptions = DEFAULT_CAPTURE,
+    strict: bool = False,
+    limits: ParityLimits = NO_LIMITS,
+    int8: Int8Options = DEFAULT_INT8,
+    densities: bool = False,
+) -> Outcome:
+    """Writes the run at `source` as a bundle, or adds a TensorRT plan to the bundle at `source`.
 
-    def run(self, source: Path | None) -> Outcome:
-        if self.device:
-            find_profile(self.device)  # a misspelt name fails before the slow work
-        if not self.data and (self.strict or self.options != CaptureOptions()):
-            cause = "apply to the recordings of --data, which is not given"
-            raise InputError("--strict, --mac and --rate", cause, "Add it, or leave them out.")
-        if source is None:
-            source = newest_run()
-            note(f"Exporting the newest run, {source}.")
-        if not source.exists():
-            raise InputError(source, "there is no such run or bundle", "Check the path.")
-        outcome = self._export_run(Run.open(source)) if source.is_dir() else self._add_plan(source)
-        warn_of_other_ending(outcome.out, ".rfc", "a bundle that holds model.onnx")
-        return outcome
+    `data` takes the place of the recordings that the run keeps; `capture` and `strict` say how to
+    read it. An export that is outside `limits` raises GateError, and nothing is written.
+    """
+    if device:
+        find_profile(device)  # a misspelt name fails before the slow work
+    if not data and (strict or capture != DEFAULT_CAPTURE):
+        cause = "apply to the recordings of --data, which is not given"
+        raise InputError("--strict, --mac and --rate", cause, "Add it, or leave them out.")
+    if not source.exists():
+        raise InputError(source, "there is no such run or bundle", "Check the path.")
 
-    def _export_run(self, run: Run) -> Outcome:
-        precision = self.precision or "fp32"
-        out = self.out or _beside(run.path, f"-{precision}.rfc")
-        self._require_writable(out)
-        self._require_options_apply(run, precision)
-        from rfcrate_export.exporter import Exporter
-
-        exported = Exporter(run, *self._examples(run), self.densities).export(precision, self.int8)
-        self.gate.enforce(exported.report, run.path)
-        bundle, message = add_plan(exported.bundle, self.device, run.path)
-        self._require_writable(out)  # again: the name may have been taken meanwhile
-        bundle.write(out)
-        return Outcome(run.path, out, bundle, message, exported.report)
-
-    def _add_plan(self, source: Path) -> Outcome:
-        original = Bundle.read(source)
-        if self.precision not in (None, original.manifest.precision):
-            cause = f"is {original.manifest.precision}, and a bundle's precision cannot be changed"
-            raise InputError(source, cause, f"Export its run with --engine {self.precision}.")
-        if self.data or self.densities or self.gate != ParityLimits() or self.int8.model_fields_set:
+    if not source.is_dir():
+        bundle = Bundle.read(source)
+        _require_same_precision(bundle, precision, source)
+        if data or densities or limits != NO_LIMITS or int8.model_fields_set:
             flags = "--data, --densities, the gates and the INT8 options"
             cause = f"is a bundle, so {flags} have nothing to act on"
             raise InputError(source, cause, "Leave them out, or export its run.")
-        if self.out:
-            self._require_writable(self.out)
-        bundle, message = add_plan(original, self.device, source, required=True)
-        if self.out:
-            self._require_writable(self.out)
-        bundle.write(self.out or source.resolve())
-        return Outcome(source, self.out or source, bundle, message)
+        return _add_plan_to(bundle, source, device, out, force)
 
-    def _require_writable(self, out: Path) -> None:
-        if out.is_dir():
-            raise InputError(out, "is a folder", "Give --out a file name, such as model.rfc.")
-        refuse_overwrite(out, self.force)
+    run = Run.open(source)
+    precision = precision or "fp32"
+    out = out or _beside(run.path, f"-{precision}.rfc")
+    _require_writable(out, force)
+    _require_options_apply(run, precision, int8, limits, has_data=bool(data))
+    from rfcrate_export.exporter import Exporter  # only here, since it imports torch and onnx
 
-    def _require_options_apply(self, run: Run, precision: Precision) -> None:
-        if precision != "int8" and self.int8.model_fields_set:
-            cause = f"apply to INT8, not to {precision}"
-            raise InputError("--ranges and --float-layers", cause, "Add --engine int8.")
-        if self.gate.min_agreement is not None and run.task.kind == "regression":
-            cause = "is a regression model, which has no top class for --min-agreement"
-            raise InputError(run.path, cause, "Use --max-drop, in per cent of the error.")
-        if self.gate.max_drop is not None and not (run.has_samples or self.data):
-            cause = "was imported, so it holds no labelled recordings for --max-drop"
-            raise InputError(run.path, cause, "Give --data, or leave out --max-drop.")
+    train, validation = _read_splits(run, data, capture, strict) if data else (None, None)
+    exported = Exporter(run, train, validation, densities).export(precision, int8)
+    limits.enforce(exported.parity, run.path)
+    bundle, plan_message = add_plan(exported.bundle, device, run.path)
+    _write(bundle, out, force)
+    return Outcome(run.path, out, bundle, plan_message, exported.parity)
 
-    def _examples(self, run: Run) -> tuple[list[Example] | None, list[Example] | None]:
-        if not self.data:
-            return None, None
-        train, validation = run.split(read_data_set(self.data))
-        stride = len(train) // MAX_TRAINING_RECORDINGS + 1
-        load = partial(
-            load_examples, front_end=run.front_end, options=self.options, strict=self.strict
-        )
-        return load(train[::stride]), load(validation)
+
+def _add_plan_to(
+    bundle: Bundle, source: Path, device: str | None, out: Path | None, force: bool
+) -> Outcome:
+    if out:
+        _require_writable(out, force)
+    bundle, plan_message = add_plan(bundle, device, source, required=True)
+    if out:
+        _write(bundle, out, force)
+    else:
+        bundle.write(source.resolve())  # if `source` is a link, it stays one
+        _warn_of_other_ending(source)
+    return Outcome(source, out or source, bundle, plan_message)
+
+
+def _write(bundle: Bundle, out: Path, force: bool) -> None:
+    _require_writable(out, force)  # again, since the name may have been taken during the slow work
+    bundle.write(out)
+    _warn_of_other_ending(out)
+
+
+def _warn_of_other_ending(path: Path) -> None:
+    warn_of_other_ending(path, ".rfc", "a bundle that holds model.onnx")
+
+
+def _require_writable(out: Path, force: bool) -> None:
+    if out.is_dir():
+        raise InputError(out, "is a folder", "Give --out a file name, such as model.rfc.")
+    refuse_overwrite(out, force)
+
+
+def _require_same_precision(bundle: Bundle, precision: Precision | None, source: Path) -> None:
+    if precision not in (None, bundle.manifest.precision):
+        cause = f"is {bundle.manifest.precision}, and a bundle's precision cannot be changed"
+        raise InputError(source, cause, f"Export its run with --engine {precision}.")
+
+
+def _require_options_apply(
+    run: Run, precision: Precision, int8: Int8Options, limits: ParityLimits, has_data: bool
+) -> None:
+    if precision != "int8" and int8.model_fields_set:
+        cause = f"apply to INT8, not to {precision}"
+        raise InputError("--ranges and --float-layers", cause, "Add --engine int8.")
+    if limits.min_agreement is not None and run.task.kind == "regression":
+        cause = "is a regression model, which has no top class for --min-agreement"
+        raise InputError(run.path, cause, "Use --max-drop, in per cent of the error.")
+    if limits.max_drop is not None and not (run.has_samples or has_data):
+        cause = "was imported, so it holds no labelled recordings for --max-drop"
+        raise InputError(run.path, cause, "Give --data, or leave out --max-drop.")
+
+
+def _read_splits(
+    run: Run, data: Sequence[Path], capture: CaptureOptions, strict: bool
+) -> tuple[list[Example], list[Example]]:
+    """The training and validation recordings of `data`, split as they were for the run."""
+    train, validation = run.split(read_data_set(data))
+    stride = len(train) // MAX_TRAINING_RECORDINGS + 1
+    return (
+        load_examples(train[::stride], run.front_end, options=capture, strict=strict),
+        load_examples(validation, run.front_end, options=capture, strict=strict),
+    )
 
 
 def _beside(folder: Path, ending: str) -> Path:
+    """runs/wave gives runs/wave-int8.rfc. "." and ".." have no name until they are resolved."""
     named = folder.resolve() if folder.name in ("", "..") else folder
     return named.with_name(named.name + ending)

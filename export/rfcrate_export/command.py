@@ -1,19 +1,21 @@
-"""`rfcrate export`, also installed as `rfcrate-export`."""
+"""`rfcrate export`, also installed as `rfcrate-export`: flags in, a table or JSON out."""
 
 import sys
-from enum import Enum
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from rfcrate.commands.options import AsJson, Mac, Rate, Strict
+from rfcrate.io.console import note, say, say_json, say_table, warn
+from rfcrate_runtime.bundle import Precision
 
+if TYPE_CHECKING:
+    from rfcrate_export.api import Outcome
+    from rfcrate_export.checks.parity import Parity
 
-class Engine(str, Enum):
-    fp32 = "fp32"
-    fp16 = "fp16"
-    int8 = "int8"
+LOW_AGREEMENT = 0.98  # an export that keeps a smaller share of PyTorch's answers gets a warning
 
 
 def export(
@@ -25,7 +27,7 @@ def export(
         ),
     ] = None,
     engine: Annotated[
-        Engine | None,
+        Precision | None,
         typer.Option(case_sensitive=False, help="The precision. Default: fp32, or a bundle's own."),
     ] = None,
     data: Annotated[
@@ -86,24 +88,87 @@ def export(
     Example: rfcrate export runs/wave --engine int8 --max-drop 1 --out wave.rfc
     """
     from rfcrate.capture import CaptureOptions
-    from rfcrate_export.api import Job
+    from rfcrate.run import newest_run
+    from rfcrate_export import api
     from rfcrate_export.checks.parity import ParityLimits
     from rfcrate_export.options import Int8Options, from_flags
-    from rfcrate_export.summary import print_outcome
 
-    job = Job(
-        precision=engine.value if engine else None,
-        data=data or [],
-        options=CaptureOptions(mac, rate),
-        strict=strict,
-        device=device,
+    capture = CaptureOptions(mac, rate)
+    limits = from_flags(ParityLimits, max_drop=max_drop, min_agreement=min_agreement)
+    int8 = from_flags(Int8Options, ranges=ranges, float_layers=float_layers)
+    if model is None:
+        model = newest_run()
+        note(f"Exporting the newest run, {model}.")
+    outcome = api.export(
+        model,
+        precision=engine,
         out=out,
         force=force,
-        gate=from_flags(ParityLimits, max_drop=max_drop, min_agreement=min_agreement),
-        int8=from_flags(Int8Options, ranges=ranges, float_layers=float_layers),
+        device=device,
+        data=data or (),
+        capture=capture,
+        strict=strict,
+        limits=limits,
+        int8=int8,
         densities=densities,
     )
-    print_outcome(job.run(model), as_json)
+    if as_json:
+        _print_json(outcome)
+    else:
+        _print_table(outcome)
+    if outcome.parity:
+        _warn_of_low_agreement(outcome.parity)
+
+
+def _print_json(outcome: "Outcome") -> None:
+    parity = outcome.parity.model_dump(mode="json", exclude_none=True) if outcome.parity else {}
+    note(outcome.plan_message)
+    say_json(
+        {
+            "source": str(outcome.source),
+            "bundle": str(outcome.out),
+            "bundle_bytes": outcome.out.stat().st_size,
+            "precision": outcome.bundle.manifest.precision,
+            **parity,
+            "plans": sorted(outcome.bundle.plans),
+        }
+    )
+
+
+def _print_table(outcome: "Outcome") -> None:
+    megabytes = outcome.out.stat().st_size / 1e6
+    rows = [
+        ("bundle", str(outcome.out)),
+        ("precision", outcome.bundle.manifest.precision),
+        ("size", f"{megabytes:.2f} MB"),
+    ]
+    if outcome.parity:
+        rows.extend(_parity_rows(outcome.parity))
+    say_table(rows)
+    say(outcome.plan_message)
+
+
+def _parity_rows(parity: "Parity") -> Iterator[tuple[str, str]]:
+    if choice := parity.int8:
+        int8_layers = choice.layers - len(choice.float_layers)
+        yield "INT8 layers", f"{int8_layers} of {choice.layers}, with {choice.ranges} ranges"
+        if choice.float_layers:
+            yield "float layers", ", ".join(choice.float_layers)
+    yield "checked on", f"{parity.inputs}, against PyTorch"
+    yield "largest error", f"{parity.max_error:.2g}"
+    yield "deviation", f"{parity.deviation:.2%} of the spread of the scores"
+    if parity.agreement is not None:
+        yield "agreement", f"{parity.agreement:.1%}"
+    if parity.error is not None:
+        yield "task error", f"{parity.error:.4g} (PyTorch {parity.reference_error:.4g})"
+    if parity.accuracy is not None:
+        yield "accuracy", f"{parity.accuracy:.1%} (PyTorch {parity.reference_accuracy:.1%})"
+
+
+def _warn_of_low_agreement(parity: "Parity") -> None:
+    if parity.agreement is not None and parity.agreement < LOW_AGREEMENT:
+        changed = f"{1 - parity.agreement:.1%} of the answers on {parity.inputs}"
+        warn(f"{parity.precision} changes {changed}. {parity.remedy} to keep more of them.")
 
 
 def main() -> None:

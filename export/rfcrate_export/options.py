@@ -18,6 +18,9 @@ class Int8Options(Settings):
     float_layers: int | None = Field(None, ge=0)  # None: as few as keep the answers
 
 
+DEFAULT_INT8 = Int8Options()
+
+
 def from_flags(kind: type[SettingsType], **values: object) -> SettingsType:
     """Settings from the flags that were given. An error names the flag."""
     given = {key: value for key, value in values.items() if value is not None}

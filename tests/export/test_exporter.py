@@ -10,11 +10,11 @@ from rfcrate.run import Run
 from rfcrate.task import Task
 from rfcrate.training.predict import predict_recordings
 from rfcrate_export.checks.parity import Parity, ParityLimits
-from rfcrate_export.engines import onnx_graph
 from rfcrate_export.exporter import Exporter
 from rfcrate_runtime import Model
 from rfcrate_runtime.backends import BackendUnavailable, open_backend
 from rfcrate_runtime.backends.base import self_test
+from tests.support.export_models import onnx_graph
 
 PRECISIONS = "fp32", "fp16", "int8"
 
@@ -31,21 +31,21 @@ def exported(run):
 
 
 @pytest.mark.parametrize(("precision", "limit"), [("fp32", 1e-4), ("fp16", 0.01), ("int8", 0.2)])
-def test_the_report_is_what_the_deployed_bundle_does(run, exported, precision, limit):
+def test_the_parity_is_what_the_deployed_bundle_does(run, exported, precision, limit):
     examples, hops = run.samples("validation"), run.front_end.window_hops
     expected = predict_recordings(run.load_model(), examples, hops)
     with Model(exported[precision].bundle, "onnxruntime") as model:
         scores = np.stack([model.infer(each.hops.windows(hops)).mean(0) for each in examples])
-    report = exported[precision].report
+    parity = exported[precision].parity
     labels = [run.task.outputs.index(each.entry.label) for each in examples]
-    assert report.max_error == pytest.approx(np.abs(scores - expected).max(), rel=0.2, abs=1e-5)
-    assert report.max_error < limit
-    assert report.accuracy == np.mean(scores.argmax(1) == labels)
-    assert report.count == len(examples)
+    assert parity.max_error == pytest.approx(np.abs(scores - expected).max(), rel=0.2, abs=1e-5)
+    assert parity.max_error < limit
+    assert parity.accuracy == np.mean(scores.argmax(1) == labels)
+    assert parity.count == len(examples)
 
 
 def test_lower_precisions_are_smaller(exported):
-    fp32, fp16, int8 = (exported[each].report.graph_bytes for each in PRECISIONS)
+    fp32, fp16, int8 = (exported[each].parity.graph_bytes for each in PRECISIONS)
     assert fp32 > fp16 > int8
 
 
@@ -54,16 +54,16 @@ def test_lower_precisions_are_smaller(exported):
 def test_every_back_end_passes_the_self_test_with_room_to_spare(exported, precision, backend):
     bundle = exported[precision].bundle
     try:
-        engine, _ = open_backend(bundle, backend)
+        opened, _ = open_backend(bundle, backend)
     except BackendUnavailable as error:
         if "not installed" not in error.cause:
             raise
         pytest.skip(str(error))
-    assert self_test(engine, bundle) < bundle.manifest.self_test_tolerance / 2
+    assert self_test(opened, bundle) < bundle.manifest.self_test_tolerance / 2
 
 
 @pytest.mark.parametrize("precision", PRECISIONS)
-def test_the_self_test_catches_an_engine_with_one_wrong_layer(run, exported, precision):
+def test_the_self_test_catches_a_graph_with_one_wrong_layer(run, exported, precision):
     model = run.load_model()
     weight = model.blocks[-1].attention.combine.weight
     weight.data = weight.data.conj().resolve_conj()
@@ -99,10 +99,10 @@ def test_a_regression_model_keeps_its_error_at_every_precision(run):
     ]
     exporter = Exporter(replace(run, record=record), validation=examples)
     for precision in PRECISIONS:
-        report = exporter.export(precision).report
-        assert (report.accuracy, report.agreement) == (None, None)
-        assert report.reference_error == pytest.approx(1)
-        assert report.error == pytest.approx(1, abs=0.02)
+        parity = exporter.export(precision).parity
+        assert (parity.accuracy, parity.agreement) == (None, None)
+        assert parity.reference_error == pytest.approx(1)
+        assert parity.error == pytest.approx(1, abs=0.02)
 
 
 def test_a_graph_that_differs_from_pytorch_is_not_exported(run, monkeypatch):
@@ -125,14 +125,14 @@ def test_no_validation_data_is_an_input_error(run):
         Exporter(run, validation=[])
 
 
-def report(**figures):
+def parity(**figures):
     return Parity(
         precision="int8", graph_bytes=1, count=100, max_error=0.1, deviation=0.01, **figures
     )
 
 
-def test_a_gate_passes_at_its_limit_and_fails_beyond():
-    result = report(agreement=0.97, accuracy=0.7, reference_accuracy=0.71)
+def test_parity_passes_at_its_limit_and_fails_beyond():
+    result = parity(agreement=0.97, accuracy=0.7, reference_accuracy=0.71)
     ParityLimits(max_drop=1, min_agreement=0.97).enforce(result, "run")
     with pytest.raises(GateError, match=r"loses 1\.00 points"):
         ParityLimits(max_drop=0.9).enforce(result, "run")
@@ -140,8 +140,8 @@ def test_a_gate_passes_at_its_limit_and_fails_beyond():
         ParityLimits(min_agreement=0.98).enforce(result, "run")
 
 
-def test_a_regression_gate_is_in_per_cent_of_the_error():
-    result = report(error=2.1, reference_error=2.0)
+def test_a_regression_limit_is_in_per_cent_of_the_error():
+    result = parity(error=2.1, reference_error=2.0)
     ParityLimits(max_drop=6).enforce(result, "run")
     with pytest.raises(GateError, match=r"adds 5\.00% to the error"):
         ParityLimits(max_drop=4).enforce(result, "run")

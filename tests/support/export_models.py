@@ -7,11 +7,14 @@ import torch
 
 from rfcrate.architecture import Architecture
 from rfcrate.model import RFCrate
+from rfcrate_export.exporter import Graphs
 from rfcrate_export.graph.onnx_writer import to_onnx
 from rfcrate_export.graph.runner import GraphRunner
 from rfcrate_export.graph.values import in_order
+from rfcrate_export.options import Int8Options
 
 TOKEN_SHAPE = 5, 14
+EVERY_LAYER = Int8Options(ranges="mse", float_layers=0)
 VARIANTS = {
     "default": {},
     "complex norm": {"norm": "complex"},
@@ -48,6 +51,16 @@ def network(token_shape=TOKEN_SHAPE, **changes):
 def windows(count=16, token_shape=TOKEN_SHAPE, seed=0):
     parts = np.random.default_rng(seed).standard_normal((count, *token_shape, 2), np.float32)
     return parts.view(np.complex64)[..., 0]
+
+
+def fp32_graph(model):
+    return Graphs(model, None, None).fp32
+
+
+def onnx_graph(model, precision="fp32", calibration=None, densities=False):
+    """INT8 takes every layer that it can, and is calibrated on the windows in `calibration`."""
+    graph, _ = Graphs(model, calibration, calibration, densities).at(precision, EVERY_LAYER)
+    return to_onnx(graph)
 
 
 def run(graph, tokens):

@@ -10,8 +10,8 @@ import rfcrate
 from rfcrate.architecture import Architecture
 from rfcrate.io.settings import read_yaml
 from rfcrate.model import RFCrate
-from rfcrate_export.engines import onnx_graph
 from rfcrate_export.targets.tensorrt.graph_rules import check_graph
+from tests.support.export_models import onnx_graph
 from tests.tensorrt.bundles import CLASSES, FRONT_END, make_bundle, windows
 
 SIZES = read_yaml(Path(rfcrate.__file__).parent / "configs" / "sizes.yaml")

@@ -49,7 +49,7 @@ class RunExports:
             except Exception as error:
                 methods.append(Int8Method(ranges=ranges, failure=reason(error)))
                 continue
-            check = exported.report
+            check = exported.parity
             figures = check.model_dump(include={"deviation", "agreement"})
             kept = check.int8.float_layers if check.int8 else ()
             methods.append(Int8Method(ranges=ranges, drop=check.drop, float_layers=kept, **figures))

@@ -1,23 +1,30 @@
-"""How an engine compares with PyTorch on validation data, and the gate on that."""
+"""How an exported graph compares with PyTorch on validation data, and the limits on that."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
 from rfcrate.array_types import Floats
+from rfcrate.data import Example
 from rfcrate.errors import GateError
 from rfcrate.io.settings import Settings
-from rfcrate.metrics import error_rise_percent, points_lost
+from rfcrate.metrics import error_rise_percent, points_lost, score
+from rfcrate.task import Task
 from rfcrate_export.options import RangeMethod
 from rfcrate_runtime.bundle import Precision
 
 
 class Int8Choice(Settings):
+    """How a graph was quantised: `Int8Options` with nothing left open."""
+
     ranges: RangeMethod
     smoothing: float
     compensate: bool
-    layers: int  # that could be in INT8
+    layers: int  # how many could be in INT8
     float_layers: tuple[str, ...]  # those of them that are not, most sensitive first
 
 
@@ -27,7 +34,7 @@ class Parity(Settings):
     precision: Precision
     graph_bytes: int
     count: int  # validation recordings
-    made_up: bool = False  # the run has none, so they were windows of noise, with no labels
+    made_up: bool = False  # the run has no recordings, so `count` windows of noise stood in
     max_error: float  # the largest difference from PyTorch in any score
     deviation: float  # the RMS difference, over the spread of PyTorch's scores
     agreement: float | None = None  # the share of recordings with PyTorch's top class
@@ -39,6 +46,7 @@ class Parity(Settings):
 
     @property
     def inputs(self) -> str:
+        """What was compared, for messages."""
         return f"{self.count} {'made-up windows' if self.made_up else 'validation recordings'}"
 
     @property
@@ -55,29 +63,52 @@ class Parity(Settings):
 
 
 class ParityLimits(Settings):
+    """--max-drop and --min-agreement."""
+
     max_drop: float | None = Field(None, ge=0)
     min_agreement: float | None = Field(None, ge=0, le=1)
 
-    def enforce(self, report: Parity, subject: object) -> None:
-        if miss := self._miss(report):
-            cause = f"on {report.inputs}, {report.precision} {miss}"
-            fix = f"Nothing was written. {report.remedy}, or loosen the gate."
+    def enforce(self, parity: Parity, subject: object) -> None:
+        if miss := self._missed_limit(parity):
+            cause = f"on {parity.inputs}, {parity.precision} {miss}"
+            fix = f"Nothing was written. {parity.remedy}, or loosen the gate."
             raise GateError(subject, cause, fix)
 
-    def _miss(self, report: Parity) -> str | None:
-        if self.max_drop is not None and report.drop > self.max_drop:
-            loss = "adds {:.2f}% to the error" if report.accuracy is None else "loses {:.2f} points"
-            return f"{loss.format(report.drop)}, over --max-drop {self.max_drop:g}"
-        agreement, least = report.agreement, self.min_agreement
+    def _missed_limit(self, parity: Parity) -> str | None:
+        if self.max_drop is not None and parity.drop > self.max_drop:
+            if parity.accuracy is None:
+                return f"adds {parity.drop:.2f}% to the error, over --max-drop {self.max_drop:g}"
+            return f"loses {parity.drop:.2f} points, over --max-drop {self.max_drop:g}"
+        agreement, least = parity.agreement, self.min_agreement
         if least is not None and agreement is not None and agreement < least:
             return f"agrees with PyTorch on {agreement:.4f}, under --min-agreement {least:g}"
         return None
 
 
+def compare(
+    scores: Floats, expected: Floats, task: Task, examples: Sequence[Example]
+) -> dict[str, Any]:
+    """The measured fields of `Parity`. With no `examples`, the scores are those of noise."""
+    figures = {
+        "count": len(scores),
+        "made_up": not examples,
+        "max_error": float(np.abs(scores - expected).max()),
+        "deviation": deviation(scores, expected),
+    }
+    if task.kind == "classification":
+        figures["agreement"] = float(np.mean(scores.argmax(1) == expected.argmax(1)))
+    if examples:
+        metric = "accuracy" if task.kind == "classification" else "error"
+        figures[metric] = score(task, scores, examples)[metric]
+        figures[f"reference_{metric}"] = score(task, expected, examples)[metric]
+    return figures
+
+
 def deviation(scores: Floats, expected: Floats) -> float:
     """The RMS error over the RMS spread of `expected` between windows.
 
-    Far steadier than counting changed answers, of which a validation set holds only a few.
+    It is far steadier than a count of changed answers, of which a validation set has only a few.
     """
-    spread = expected.var(0).mean() or 1.0
-    return float(np.sqrt(np.square(scores - expected).mean() / spread))
+    variance = expected.var(0).mean() or 1.0
+    mean_squared_error = np.square(scores - expected).mean()
+    return float(np.sqrt(mean_squared_error / variance))

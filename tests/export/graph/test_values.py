@@ -1,10 +1,9 @@
 import numpy as np
 import onnx
 
-from rfcrate_export.engines import onnx_graph
 from rfcrate_export.graph.onnx_writer import to_onnx
 from rfcrate_export.graph.values import BATCH, graph_input, in_order, rewrite, scope
-from tests.support.export_models import network, operators
+from tests.support.export_models import network, onnx_graph, operators
 
 
 def test_shapes_follow_the_operators():

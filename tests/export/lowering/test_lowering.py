@@ -7,13 +7,12 @@ import torch
 from rfcrate.architecture import Architecture
 from rfcrate.model import subspace_densities
 from rfcrate.training.predict import predict
-from rfcrate_export.engines import onnx_graph
 from rfcrate_export.graph.complex_linear import multiply_adds
 from rfcrate_export.graph.onnx_writer import to_onnx
 from rfcrate_export.graph.runner import GraphRunner
 from rfcrate_export.lowering.network import lower
 from rfcrate_export.targets.tensorrt.graph_rules import check_graph
-from tests.support.export_models import VARIANTS, network, run, windows
+from tests.support.export_models import VARIANTS, network, onnx_graph, run, windows
 
 
 def test_the_variants_here_cover_every_choice_of_the_architecture():

@@ -8,10 +8,9 @@ from onnx.reference import ReferenceEvaluator
 from rfcrate.run import Run
 from rfcrate.training.predict import predict
 from rfcrate_export.checks.sampling import sample_windows
-from rfcrate_export.engines import onnx_graph
 from rfcrate_export.targets.tensorrt.graph_rules import check_graph
 from rfcrate_runtime.backends.base import interleaved
-from tests.support.export_models import VARIANTS, network, windows
+from tests.support.export_models import VARIANTS, network, onnx_graph, windows
 
 
 def in_true_fp16(graph, tokens):

@@ -5,7 +5,6 @@ import pytest
 
 from rfcrate.training.predict import predict
 from rfcrate_export.checks.parity import deviation
-from rfcrate_export.engines import onnx_graph, real_graph
 from rfcrate_export.graph.complex_linear import Product
 from rfcrate_export.graph.runner import GraphRunner
 from rfcrate_export.options import Int8Options, RangeMethod
@@ -18,7 +17,15 @@ from rfcrate_export.precision.int8.weights import (
     smooth,
 )
 from rfcrate_export.targets.tensorrt.graph_rules import check_graph
-from tests.support.export_models import VARIANTS, network, operators, run, windows
+from tests.support.export_models import (
+    VARIANTS,
+    fp32_graph,
+    network,
+    onnx_graph,
+    operators,
+    run,
+    windows,
+)
 
 TRAIN, VALIDATION = windows(64, seed=1), windows(32, seed=2)
 HEAVY_TAILED = np.random.default_rng(0).laplace(size=200_000)
@@ -119,7 +126,7 @@ def fragile():
     model.blocks[2].feedforward_norm.real.bias.data[0] = 0
     model.blocks[2].feedforward_norm.imag.bias.data[0] = 0
     model.blocks[2].feedforward.weight.data[:, 0] = 5000
-    return Int8Search(real_graph(model), TRAIN, VALIDATION), predict(model, VALIDATION)
+    return Int8Search(fp32_graph(model), TRAIN, VALIDATION), predict(model, VALIDATION)
 
 
 def test_sensitivity_finds_the_fragile_layer(fragile):
@@ -140,7 +147,7 @@ def test_the_fragile_layer_stays_in_float_unless_that_is_forbidden(fragile):
 
 def test_auto_takes_the_range_method_that_is_best_on_validation_data():
     model = network()
-    search, expected = Int8Search(real_graph(model), TRAIN, VALIDATION), predict(model, VALIDATION)
+    search, expected = Int8Search(fp32_graph(model), TRAIN, VALIDATION), predict(model, VALIDATION)
     errors = {
         method: deviation(run(search.quantise(Int8Options(ranges=method))[0], VALIDATION), expected)
         for method in get_args(RangeMethod)

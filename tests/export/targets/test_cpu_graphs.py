@@ -9,25 +9,25 @@ import torch
 from onnx.reference import ReferenceEvaluator
 
 from rfcrate_export.checks.parity import deviation
-from rfcrate_export.engines import bundle_graphs, real_graph
+from rfcrate_export.exporter import bundle_graphs
 from rfcrate_export.graph.complex_linear import Product
 from rfcrate_export.graph.runner import GraphRunner
 from rfcrate_export.graph.values import graph_input, scope
-from rfcrate_export.precision.int8 import Quantiser
-from rfcrate_export.precision.int8.observation import observe
+from rfcrate_export.options import Int8Options
+from rfcrate_export.precision.int8 import Int8Search
 from rfcrate_runtime.backends import BackendUnavailable
 from rfcrate_runtime.backends.base import interleaved
 from rfcrate_runtime.backends.onnxruntime import onnxruntime, session_options
 from rfcrate_runtime.backends.openvino import import_openvino
 from rfcrate_runtime.bundle.onnx_weights import with_weights_of
-from tests.support.export_models import VARIANTS, network, windows
+from tests.support.export_models import VARIANTS, fp32_graph, network, windows
 
 PRODUCTS = 1 + 3 * 2  # the embedding, and two blocks
 
 
 def quantised(graph, tokens, backend="openvino"):
-    quantiser = Quantiser(graph, observe(graph, tokens), smoothing=0.5, compensate=True)
-    model, tuned = bundle_graphs(quantiser("max"), "int8")
+    int8, _ = Int8Search(graph, tokens, tokens).quantise(Int8Options(ranges="max", float_layers=0))
+    model, tuned = bundle_graphs(int8, "int8")
     return model, with_weights_of(model.SerializeToString(), tuned[backend])
 
 
@@ -46,7 +46,7 @@ def on_openvino(graph, tokens):
 def test_onnx_runtime_runs_every_quantised_product_on_its_integer_kernel(is_tuned, tmp_path):
     options = session_options(1)
     options.optimized_model_filepath = str(tmp_path / "optimised.onnx")
-    model, tuned = quantised(real_graph(network()), windows(), "onnxruntime")
+    model, tuned = quantised(fp32_graph(network()), windows(), "onnxruntime")
     onnxruntime.InferenceSession(tuned if is_tuned else model.SerializeToString(), options)
     found = Counter(node.op_type for node in onnx.load(tmp_path / "optimised.onnx").graph.node)
     assert (found["MatMulIntegerToFloat"], found["DequantizeLinear"]) == (PRODUCTS, 0)
@@ -54,7 +54,7 @@ def test_onnx_runtime_runs_every_quantised_product_on_its_integer_kernel(is_tune
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_copying_bytes_changes_no_score_even_where_the_inputs_clip(variant):
-    model, tuned = quantised(real_graph(network(**VARIANTS[variant])), windows(1), "onnxruntime")
+    model, tuned = quantised(fp32_graph(network(**VARIANTS[variant])), windows(1), "onnxruntime")
     tuned, tokens = onnx.load_from_string(tuned), windows(9)
     np.testing.assert_array_equal(GraphRunner(tuned)(tokens), GraphRunner(model)(tokens))
     before, after = (Counter(node.op_type for node in each.graph.node) for each in (model, tuned))
@@ -65,7 +65,7 @@ def test_copying_bytes_changes_no_score_even_where_the_inputs_clip(variant):
 def test_only_the_norms_gains_are_left_to_multiply_before_a_block_s_products(tmp_path):
     options = session_options(1)
     options.optimized_model_filepath = str(tmp_path / "optimised.onnx")
-    _, tuned = quantised(real_graph(network()), windows(), "onnxruntime")
+    _, tuned = quantised(fp32_graph(network()), windows(), "onnxruntime")
     onnxruntime.InferenceSession(tuned, options)
     nodes = onnx.load(tmp_path / "optimised.onnx").graph.node
     layers = [node.name.partition("/")[0] for node in nodes if node.op_type == "Mul"]
@@ -75,7 +75,7 @@ def test_only_the_norms_gains_are_left_to_multiply_before_a_block_s_products(tmp
 
 @pytest.mark.parametrize("variant", ["default", "all at once"])
 def test_openvino_runs_them_on_its_integer_kernel_and_agrees(variant):
-    model, tuned = quantised(real_graph(network(**VARIANTS[variant])), windows())
+    model, tuned = quantised(fp32_graph(network(**VARIANTS[variant])), windows())
     compiled, scores = on_openvino(tuned, windows())
     kernels = [each.get_rt_info() for each in compiled.get_runtime_model().get_ops()]
     found = Counter(

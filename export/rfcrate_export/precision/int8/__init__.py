@@ -1,6 +1,5 @@
-"""Calibrated INT8: symmetric Q/DQ around the products with weights."""
+"""Calibrated INT8: QuantizeLinear and DequantizeLinear around each product with weights."""
 
-from rfcrate_export.precision.int8.quantiser import Quantiser
 from rfcrate_export.precision.int8.search import Int8Search
 
-__all__ = ["Int8Search", "Quantiser"]
+__all__ = ["Int8Search"]
