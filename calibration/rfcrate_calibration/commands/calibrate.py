@@ -10,6 +10,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from rfcrate.commands.options import Mac, Rate, Strict
+from rfcrate_runtime.backends import MAX_THREADS
 
 
 def calibrate(
@@ -38,7 +39,7 @@ def calibrate(
         Option(metavar="NAME", help="Only this back end. May repeat. Default: all that work here."),
     ] = None,
     threads: Annotated[
-        int, Option(min=1, max=256, metavar="N", help="Threads for one inference.")
+        int, Option(min=1, max=MAX_THREADS, metavar="N", help="Threads for one inference.")
     ] = 1,
     as_json: Annotated[bool, Option("--json", help="Print report.json.")] = False,
     force: Annotated[bool, Option("--force", help="Replace an earlier report.")] = False,

@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from rfcrate.commands.options import AsJson, Data, Mac, Rate, Split, Strict
+from rfcrate_runtime.commands.options import BACKEND_CHOICES
 
 
 def evaluate(
@@ -17,11 +18,7 @@ def evaluate(
     as_json: AsJson = False,
     backend: Annotated[
         str | None,
-        Option(
-            metavar="NAME",
-            help="For a bundle: auto (the default), tensorrt, tensorrt-graph, openvino, "
-            "onnxruntime.",
-        ),
+        Option(metavar="NAME", help=f"For a bundle: {BACKEND_CHOICES} Default: auto."),
     ] = None,
     stream: Annotated[bool, Option("--stream", help="Score the live loop's events too.")] = False,
     strict: Strict = False,

@@ -11,47 +11,54 @@ from typing import Any
 from rfcrate.errors import InputError, RfcrateError, suggest
 from rfcrate.version import __version__
 from rfcrate_calibration.measure.failures import reason
-from rfcrate_calibration.report.schema import GPU_BACKENDS
 from rfcrate_devices import detect_profile
 from rfcrate_devices.machine import describe_machine
 from rfcrate_export.targets.tensorrt.target import choose_target
-from rfcrate_runtime.backends.openvino import import_openvino
+from rfcrate_runtime.backends import AUTO_ORDER, BACKENDS, ONLY_BY_NAME
 
-BACKENDS = ("onnxruntime", "openvino", *GPU_BACKENDS)
+# ONNX Runtime comes first, because the first FP32 outputs are the reference for all the others.
+MEASURING_ORDER = (*reversed(AUTO_ORDER), *ONLY_BY_NAME)
 
 
 @dataclass(frozen=True)
 class Machine:
-    name: str
-    profile: str
+    name: str  # as the report titles it
+    profile: str  # the name of its device profile
     facts: dict[str, Any]
-    versions: dict[str, str]
-    backends: list[str]
-    unusable: dict[str, str]
+    versions: dict[str, str]  # by library
+    backends: list[str]  # those to measure
+    unusable: dict[str, str]  # the others, each with the reason
 
 
 def examine_machine(wanted: Sequence[str]) -> Machine:
-    """Every back end that works, or those in `wanted`, each of which then must."""
+    """Finds the back ends that work here. If `wanted` names some, each of those must work."""
     facts = {**describe_machine(), "gpu": None}
-    profile, versions, backends, unusable = detect_profile(), _versions(), [], {}
-    for name in dict.fromkeys(wanted or BACKENDS):
+    profile = detect_profile()
+    versions = _versions()
+    usable, unusable = [], {}
+    for name in dict.fromkeys(wanted or MEASURING_ORDER):
         if name not in BACKENDS:
-            fix = suggest(name, BACKENDS)
+            fix = suggest(name, MEASURING_ORDER)
             raise InputError("--backend", f"there is none called '{name}'", fix)
         try:
-            if name == "openvino":
-                versions[name] = import_openvino().__version__.partition("-")[0]
-            elif name in GPU_BACKENDS:
+            if BACKENDS[name].on_gpu:
                 target = choose_target(None)
-                profile, facts["gpu"] = target.profile, target.gpu and target.gpu.name
+                profile = target.profile
+                facts["gpu"] = target.gpu.name if target.gpu else None
                 versions[target.library.name] = target.library.version
-            backends.append(name)
+            else:
+                release, _, _build = BACKENDS[name].library_version().partition("-")
+                versions[name] = release
+            usable.append(name)
         except RfcrateError as error:
             if wanted:
                 raise InputError(f"--backend {name}", error.cause, error.fix) from None
             unusable[name] = reason(error)
-    title = facts["jetson"] or " and ".join(str(facts[key]) for key in ("cpu", "gpu") if facts[key])
-    return Machine(str(title or profile.title), profile.name, facts, versions, backends, unusable)
+    if not usable:
+        raise RfcrateError("calibrate", "no back end works here", "rfcrate doctor gives the fixes.")
+    processors = " and ".join(str(facts[key]) for key in ("cpu", "gpu") if facts[key])
+    title = facts["jetson"] or processors or profile.title
+    return Machine(str(title), profile.name, facts, versions, usable, unusable)
 
 
 def _versions() -> dict[str, str]:

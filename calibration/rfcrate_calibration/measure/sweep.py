@@ -21,8 +21,9 @@ from rfcrate_calibration.measure.inputs import ModelInput
 from rfcrate_calibration.measure.probe import Probed, probe
 from rfcrate_calibration.measure.timing import time_engines
 from rfcrate_calibration.measure.windows import WindowFiles
-from rfcrate_calibration.report.schema import GPU_BACKENDS, Figures, Row, Timing, Variant
+from rfcrate_calibration.report.schema import Figures, Row, Timing, Variant
 from rfcrate_export.targets.tensorrt import add_plan
+from rfcrate_runtime.backends import GPU_BACKENDS
 from rfcrate_runtime.backends.tensorrt.plans import find_plan
 from rfcrate_runtime.bundle.format import Bundle
 

@@ -6,18 +6,16 @@ import math
 import re
 
 from rfcrate_calibration.report.schema import Figures, ModelRecord, Variant
+from rfcrate_runtime.backends import BACKENDS
 
 BUSY = "The machine seems to have been busy, so the latencies are too high. Measure it idle."
-BACKEND_TITLES = {
-    "onnxruntime": "ONNX Runtime",
-    "openvino": "OpenVINO",
-    "tensorrt": "TensorRT",
-    "tensorrt-graph": "TensorRT (CUDA graph)",
-}
 
 
 def backend(name: str | None) -> str:
-    return BACKEND_TITLES.get(name or "", name or "")
+    """Its title. A report from a later version may name a back end that this one lacks."""
+    if name in BACKENDS:
+        return BACKENDS[name].title
+    return name or ""
 
 
 def precision(variant: Variant) -> str:

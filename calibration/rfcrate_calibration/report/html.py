@@ -8,6 +8,7 @@ from rfcrate.pages import Axis, render_page
 from rfcrate_calibration.report import formatting
 from rfcrate_calibration.report.rows import Line, lines_of
 from rfcrate_calibration.report.schema import Figures, Report, Timing
+from rfcrate_runtime.backends import ONLY_BY_NAME
 
 
 def render_report(report: Report) -> str:
@@ -21,6 +22,7 @@ def render_report(report: Report) -> str:
         "report.html",
         report=report,
         words=formatting,
+        only_by_name=ONLY_BY_NAME,  # unusable for the same reason as the back end that they vary
         is_classifier=report.task == "classification",
         tables=tables[::-1],
         here=here,

@@ -13,12 +13,12 @@ from rfcrate.errors import InputError
 from rfcrate.io.files import parse_versioned_json, read_text
 from rfcrate.io.settings import Settings, validate
 from rfcrate.metrics import error_rise_percent, points_lost
+from rfcrate_runtime.backends import GPU_BACKENDS
 from rfcrate_runtime.bundle import Precision
 
 FORMAT_VERSION = 1
 JSON_NAME, PAGE_NAME, RECOMMENDED_NAME = "report.json", "report.html", "recommended.rfc"
 MAX_JSON_BYTES = 2**28
-GPU_BACKENDS = ("tensorrt", "tensorrt-graph")
 BUSY_SPREAD = 2  # the 95th percentile over the median
 BUSY_CPU_SHARE = 0.8
 

@@ -16,8 +16,8 @@ from rfcrate.array_types import Array, Complexes, Floats
 from rfcrate.capture import CaptureOptions
 from rfcrate.errors import InputError
 from rfcrate_runtime.api.stream import MAX_QUEUED_EVENTS, Stream, checked_packets
-from rfcrate_runtime.backends import Backend, open_backend
-from rfcrate_runtime.backends.base import FEATURES, NO_EXTRAS, Extras, interleaved
+from rfcrate_runtime.backends import open_backend
+from rfcrate_runtime.backends.base import FEATURES, NO_EXTRAS, Backend, Extras, interleaved
 from rfcrate_runtime.bundle.format import Bundle
 
 WINDOWS_PER_BATCH = 8  # bounds the engine's memory, however long the recording
@@ -34,7 +34,7 @@ class ModelInfo:
     window_s: float
     precision: str
     backend: str
-    passed_over: Mapping[str, str]  # the faster back ends that `auto` could not use, and why
+    passed_over: Mapping[str, str]  # why `auto` could not use each back end that it tried first
     extra_outputs: Mapping[str, int]  # the width of each output that the graph has besides scores
 
     def describe_backend(self) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 
 from rfcrate.array_types import Complexes, Floats
 from rfcrate.errors import InputError
+from rfcrate_runtime.backends import BackendUnavailable
 from rfcrate_runtime.bundle.format import Bundle
 
 INPUT, OUTPUT = "tokens", "scores"
@@ -20,10 +21,6 @@ FEATURE_TOLERANCE = 0.25  # of their norm: far above INT8 rounding, far below a 
 
 Extras = Mapping[str, Floats]  # buffers to fill, by the name of the output
 NO_EXTRAS: Extras = MappingProxyType({})
-
-
-class BackendUnavailable(InputError):
-    """This back end cannot run this bundle on this machine; another one might."""
 
 
 class Backend(ABC):

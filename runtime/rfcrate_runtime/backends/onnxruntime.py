@@ -6,12 +6,12 @@ import os
 from typing import Any
 
 from rfcrate.array_types import Floats
+from rfcrate_runtime.backends import BackendUnavailable
 from rfcrate_runtime.backends.base import (
     INPUT,
     NO_EXTRAS,
     OUTPUT,
     Backend,
-    BackendUnavailable,
     Extras,
     extra_widths,
     require_shapes,
@@ -24,7 +24,11 @@ import onnxruntime
 
 onnxruntime.disable_telemetry_events()
 
-__all__ = ["OnnxRuntimeBackend", "onnxruntime", "session_options"]
+__all__ = ["OnnxRuntimeBackend", "library_version", "onnxruntime", "session_options"]
+
+
+def library_version() -> str:
+    return str(onnxruntime.__version__)
 
 
 def session_options(threads: int) -> Any:

@@ -9,12 +9,12 @@ from importlib import import_module
 from typing import Any
 
 from rfcrate.array_types import Floats
+from rfcrate_runtime.backends import BackendUnavailable
 from rfcrate_runtime.backends.base import (
     INPUT,
     NO_EXTRAS,
     OUTPUT,
     Backend,
-    BackendUnavailable,
     Extras,
     extra_widths,
     require_shapes,
@@ -39,6 +39,10 @@ def import_openvino() -> Any:
             raise BackendUnavailable("openvino", cause, fix) from None
         finally:
             del sys.modules[_CONVERTER]
+
+
+def library_version() -> str:
+    return str(import_openvino().__version__)
 
 
 class OpenVINOBackend(Backend):

@@ -78,6 +78,12 @@ class Bundle:
         require_self_contained(self.cpu_graphs[backend], self.source, f"cpu/{backend}.onnx")
         return with_weights_of(self.graph, self.cpu_graphs[backend])
 
+    def check_graphs(self) -> None:
+        """Refuses what loading on any back end would refuse."""
+        require_self_contained(self.graph, self.source, GRAPH)
+        for backend in self.cpu_graphs:
+            self.graph_for(backend)
+
     def members(self) -> dict[str, bytes]:
         """Everything but the manifest, by its name in the zip."""
         tokens, scores = self.self_test

@@ -5,17 +5,16 @@ from typing import Annotated
 
 import typer
 
+from rfcrate_runtime.backends import AUTO_ORDER, BACKENDS
+
+BACKEND_CHOICES = (
+    f"{', '.join(BACKENDS)}; or auto, the first that works of {', '.join(AUTO_ORDER)}."
+)
+
 BundlePath = Annotated[
     Path, typer.Argument(metavar="BUNDLE", help="A .rfc file from rfcrate-export.")
 ]
-BackendName = Annotated[
-    str,
-    typer.Option(
-        "--backend",
-        metavar="NAME",
-        help="auto (the fastest here), tensorrt, tensorrt-graph, openvino, onnxruntime.",
-    ),
-]
+BackendName = Annotated[str, typer.Option("--backend", metavar="NAME", help=BACKEND_CHOICES)]
 Threads = Annotated[int, typer.Option("--threads", metavar="N", help="Threads for one inference.")]
 Link = Annotated[
     str | None,

@@ -16,12 +16,10 @@ from rfcrate.errors import InputError, RfcrateError
 from rfcrate.version import __version__
 from rfcrate_devices import Jetson, detect_jetson, detect_profile
 from rfcrate_devices.machine import describe_machine
-from rfcrate_runtime.backends import BACKEND_NAMES, open_backend
+from rfcrate_runtime.backends import AUTO_ORDER, BACKENDS, ONLY_BY_NAME, open_backend
 from rfcrate_runtime.backends.base import interleaved, self_test
-from rfcrate_runtime.backends.openvino import import_openvino
-from rfcrate_runtime.backends.tensorrt import TensorRTGraphBackend
 from rfcrate_runtime.backends.tensorrt.gpu import open_gpu, require_pycuda
-from rfcrate_runtime.backends.tensorrt.library import RTX, TENSORRT, load_library
+from rfcrate_runtime.backends.tensorrt.library import RTX, load_library
 from rfcrate_runtime.backends.tensorrt.replay import load_bindings
 from rfcrate_runtime.bundle.format import Bundle
 from rfcrate_runtime.diagnostics.latency import measure_inference
@@ -59,9 +57,7 @@ def _components() -> list[Finding]:
     looks: dict[str, Callable[[], str]] = {
         "profile": _profile,
         **({"jetpack": partial(_jetpack, jetson)} if jetson else {}),
-        "onnxruntime": _onnxruntime,
-        "openvino": lambda: import_openvino().__version__,
-        TENSORRT: lambda: load_library(TENSORRT).version,
+        **{name: BACKENDS[name].library_version for name in reversed(AUTO_ORDER)},
         **({} if jetson else {RTX: lambda: load_library(RTX).version}),
         "pycuda": _pycuda,
         "gpu": _gpu,
@@ -88,14 +84,6 @@ def _jetpack(jetson: Jetson) -> str:
     return jetson.jetpack or "of no known version"
 
 
-def _onnxruntime() -> str:
-    try:
-        return import_module("rfcrate_runtime.backends.onnxruntime").onnxruntime.__version__
-    except ImportError as error:
-        fix = "Run: pip install --force-reinstall onnxruntime"
-        raise InputError("onnxruntime", f"does not load ({error})", fix) from None
-
-
 def _pycuda() -> str:
     require_pycuda()
     return import_module("pycuda").VERSION_TEXT
@@ -116,7 +104,7 @@ def _training() -> str:
 
 
 def _try_bundle(bundle: Bundle) -> dict[str, Any]:
-    names = (*BACKEND_NAMES, TensorRTGraphBackend.name)
+    names = (*AUTO_ORDER, *ONLY_BY_NAME)
     return {
         "precision": bundle.manifest.precision,
         "plans": list(bundle.plans),

@@ -55,8 +55,7 @@ def _run_summary(run: Run) -> dict[str, Any]:
 
 
 def _bundle_summary(bundle: Bundle) -> dict[str, Any]:
-    for backend in ("tensorrt", *bundle.cpu_graphs):
-        bundle.graph_for(backend)  # refuses what loading would refuse
+    bundle.check_graphs()
     manifest = bundle.manifest
     return {
         "kind": "bundle",

@@ -1,5 +1,6 @@
 import platform
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 import onnx
@@ -9,7 +10,7 @@ from onnx import helper
 from rfcrate.errors import InputError
 from rfcrate.task import Task
 from rfcrate_runtime import Model
-from rfcrate_runtime.backends import BackendUnavailable, open_backend
+from rfcrate_runtime.backends import BACKENDS, BackendUnavailable, open_backend
 from rfcrate_runtime.backends.base import interleaved
 from rfcrate_runtime.bundle.format import Bundle
 from tests.support import toy
@@ -67,7 +68,7 @@ def test_a_named_back_end_never_falls_back(toy_bundle, backend):
 
 
 @needs_openvino
-def test_auto_takes_the_fastest_that_works_and_says_why(toy_bundle):
+def test_auto_takes_the_first_that_works_and_says_why(toy_bundle):
     with Model(toy_bundle) as model:
         if model.info.backend == "tensorrt":
             pytest.skip("this machine has a GPU")
@@ -91,6 +92,13 @@ def test_bad_options(toy_bundle, options, cause):
 def test_a_gpu_back_end_with_no_plan_is_known_but_unavailable(toy_bundle, name):
     with pytest.raises(BackendUnavailable, match=f"^{name}: "):
         Model(toy_bundle, name)
+
+
+@pytest.mark.parametrize("spec", BACKENDS.values(), ids=list(BACKENDS))
+def test_each_row_of_the_table_names_its_class(spec):
+    module = import_module(f"rfcrate_runtime.backends.{spec.module}")
+    assert getattr(module, spec.class_name).name == spec.name
+    assert callable(module.library_version)
 
 
 def test_the_plain_install_is_enough(toy_path):

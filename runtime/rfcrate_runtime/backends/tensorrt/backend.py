@@ -10,12 +10,12 @@ import numpy as np
 from rfcrate.array_types import Floats
 from rfcrate.errors import RfcrateError
 from rfcrate_devices import detect_jetson
+from rfcrate_runtime.backends import BackendUnavailable
 from rfcrate_runtime.backends.base import (
     INPUT,
     NO_EXTRAS,
     OUTPUT,
     Backend,
-    BackendUnavailable,
     Extras,
     extra_widths,
     interleaved,
