@@ -75,7 +75,7 @@ class Plain(nn.Module):
     def __init__(self, model):
         super().__init__()
         embedding = model.embedding
-        self.patch_norm = Norm(embedding.patch_norm) if model.shape.patch_norm else nn.Identity()
+        self.patch_norm = Norm(embedding.patch_norm) if model.architecture.patch_norm else nn.Identity()
         self.project = Linear(embedding.project.weight, embedding.project.bias)
         self.norm = Norm(embedding.norm)
         self.cls, self.positions = (

@@ -39,8 +39,8 @@ class RunRecord(Settings):
     finished: bool
     task: Task
     validation_cut: ValidationCut = ValidationCut()
-    data: tuple[str, ...] = ()
-    identity: str = ""  # a digest of the recipe, the rows and the runs that it started from
+    data: tuple[str, ...] = ()  # the paths of the data sets
+    identity: str = ""  # a digest of the recipe, the recordings, and any --init or --teacher
     imported_from: str | None = None  # the checkpoint's file name, for a run not trained here
     metrics: dict[str, Any] = {}  # noqa: RUF012 - pydantic copies defaults
 
@@ -70,6 +70,8 @@ def newest_run(folder: Path = Path("runs")) -> Path:
 
 @dataclass(frozen=True)
 class Run:
+    """A finished run: its recipe, its figures, and its weights on demand."""
+
     path: Path
     recipe: Recipe
     record: RunRecord
@@ -106,6 +108,7 @@ class Run:
 
     @property
     def has_samples(self) -> bool:
+        """An imported run has never seen a recording here, so it holds none."""
         return self.record.imported_from is None
 
     def split(self, entries: Sequence[Entry]) -> tuple[list[Entry], list[Entry]]:
@@ -116,13 +119,12 @@ class Run:
         from rfcrate.model import RFCrate
         from rfcrate.model.weights import load_weights
 
-        shape, weights = self.architecture, self.path / WEIGHTS_NAME
-        # Before building it: a config alone could ask for any amount of memory.
-        least_values = shape.width * (self.front_end.token_shape[1] + shape.blocks * shape.width)
-        if weights.is_file() and weights.stat().st_size < 8 * least_values:
+        weights = self.path / WEIGHTS_NAME
+        # An edited config could ask for any amount of memory, so check before building the network.
+        if weights.is_file() and weights.stat().st_size < self._least_weight_bytes():
             cause = f"is damaged or does not fit the run's config: {CONFIG_NAME} needs more weights"
             raise InputError(weights, cause, "Undo any edit of the run, or copy it again.")
-        model = RFCrate(shape, self.front_end.token_shape, len(self.task.outputs))
+        model = RFCrate(self.architecture, self.front_end.token_shape, len(self.task.outputs))
         load_weights(model, weights)
         return model.eval()
 
@@ -136,3 +138,10 @@ class Run:
                 cause = f"does not fit the front end in {CONFIG_NAME}"
                 raise InputError(path, cause, f"Undo any edit of {CONFIG_NAME}, or train again.")
         return examples
+
+    def _least_weight_bytes(self) -> int:
+        """A lower bound: the patch embedding, and one square matrix for each block."""
+        width, blocks = self.architecture.width, self.architecture.blocks
+        _, token_values = self.front_end.token_shape
+        weights = width * token_values + blocks * width * width
+        return weights * np.dtype(np.complex64).itemsize

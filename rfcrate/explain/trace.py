@@ -56,9 +56,9 @@ def trace(
     model: RFCrate, windows: Complexes, after_batch: Callable[[], None] = lambda: None
 ) -> Trace:
     blocks = [block for block in model.blocks if isinstance(block, Block)]
-    subspaces = model.shape.subspaces
+    subspaces = model.architecture.subspaces
     bases = [orthonormal_bases(block.attention.project.weight, subspaces) for block in blocks]
-    rows, moments = [], _Moments(model.shape.width)
+    rows, moments = [], _Moments(model.architecture.width)
     with _watching(model.blocks) as calls:
         for batch in torch.from_numpy(windows).split(BATCH_SIZE):
             encoded = model.encode(batch)
@@ -77,14 +77,14 @@ def with_untrained_blocks(model: RFCrate) -> RFCrate:
     control = copy.deepcopy(model)
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(0)
-        control.blocks = nn.Sequential(*(Block(model.shape) for _ in model.blocks))
+        control.blocks = nn.Sequential(*(Block(model.architecture) for _ in model.blocks))
     return control.eval()
 
 
 @torch.inference_mode()
 def masked_outputs(model: RFCrate, cls: Complexes, masked: tuple[int, ...] = ()) -> Floats:
     """What the head makes of `cls` with the slices of the `masked` subspaces set to zero."""
-    slices = np.array(cls).reshape(len(cls), model.shape.subspaces, -1)
+    slices = np.array(cls).reshape(len(cls), model.architecture.subspaces, -1)
     slices[:, list(masked)] = 0
     return model.read_out(torch.from_numpy(slices).flatten(1)[:, None]).numpy()
 

@@ -1,4 +1,4 @@
-"""Complex counterparts of the usual layers."""
+"""Complex counterparts of the usual layers. Each acts on the last axis, or on each element."""
 
 from __future__ import annotations
 
@@ -9,41 +9,50 @@ from rfcrate.architecture import Activation
 
 NORM_EPSILON = 1e-5
 MODULUS_EPSILON = 1e-12  # under the root of |z|, so that z / |z| and its gradient exist at zero
-MODRELU_EPSILON = 1e-3
+MODRELU_EPSILON = 1e-3  # added to the |z| that modReLU divides by, as in the authors' code
 
 
 def complex_normal(*shape: int, std: float) -> nn.Parameter:
     return nn.Parameter(std * torch.randn(shape, dtype=torch.complex64))
 
 
-def parts(z: Tensor) -> tuple[Tensor, ...]:
+def real_and_imag(z: Tensor) -> tuple[Tensor, ...]:
     """(Re z, Im z), with a cheaper backward pass than `z.real` and `z.imag`."""
     return torch.view_as_real(z).unbind(-1)
 
 
 def power(z: Tensor) -> Tensor:
-    real, imag = parts(z)
+    """|z|^2"""
+    real, imag = real_and_imag(z)
     return real * real + imag * imag
 
 
 def modulus(z: Tensor) -> Tensor:
+    """|z|, kept just above zero."""
     return (power(z) + MODULUS_EPSILON).sqrt()
 
 
 def linear(z: Tensor, weight: Tensor) -> Tensor:
-    """W z over the last axis. There is no complex bfloat16, so autocast gets one real product."""
-    if not torch.is_autocast_enabled(z.device.type):
-        return nn.functional.linear(z, weight)
-    # With (Re, Im) interleaved, each weight a + ib becomes the block [[a, -b], [b, a]].
-    a, b = parts(weight.resolve_conj())
-    blocks = torch.view_as_real(torch.stack([torch.complex(a, -b), torch.complex(b, a)], dim=1))
-    matrix = blocks.flatten(2).flatten(0, 1)
-    product = nn.functional.linear(torch.view_as_real(z).flatten(-2), matrix)
-    return torch.view_as_complex(product.float().unflatten(-1, (-1, 2)))
+    """W z: [..., inputs] -> [..., outputs], for a `weight` of [outputs, inputs]."""
+    if torch.is_autocast_enabled(z.device.type):
+        return _linear_in_real_numbers(z, weight)
+    return nn.functional.linear(z, weight)
+
+
+def _linear_in_real_numbers(z: Tensor, weight: Tensor) -> Tensor:
+    """The same product in a form that autocast can speed up: PyTorch has no complex bfloat16."""
+    # (a + ib)(x + iy) = (ax - by) + i(bx + ay), so each weight acts on (x, y) as [[a, -b], [b, a]].
+    a, b = real_and_imag(weight.resolve_conj())
+    rows = torch.stack([torch.complex(a, -b), torch.complex(b, a)], dim=1)
+    blocks = torch.view_as_real(rows)  # [outputs, 2, inputs, 2]
+    matrix = blocks.flatten(2).flatten(0, 1)  # [2 outputs, 2 inputs]
+    interleaved = torch.view_as_real(z).flatten(-2)  # [..., 2 inputs]
+    product = nn.functional.linear(interleaved, matrix).float()  # [..., 2 outputs]
+    return torch.view_as_complex(product.unflatten(-1, (-1, 2)))
 
 
 class ComplexLinear(nn.Module):
-    """W z + b. At the start it multiplies the size of its input by about `gain`."""
+    """W z + b. With its initial weights, the output's RMS is about `gain` times the input's."""
 
     def __init__(self, inputs: int, outputs: int, bias: bool = True, gain: float = 1.0) -> None:
         super().__init__()
@@ -64,7 +73,7 @@ class SplitNorm(nn.Module):
         self.imag = nn.LayerNorm(width, NORM_EPSILON)
 
     def forward(self, z: Tensor) -> Tensor:
-        real, imag = parts(z)
+        real, imag = real_and_imag(z)
         return torch.complex(self.real(real), self.imag(imag))
 
 
@@ -77,8 +86,10 @@ class ComplexNorm(nn.Module):
         self.bias = nn.Parameter(torch.zeros(width, dtype=torch.complex64))
 
     def forward(self, z: Tensor) -> Tensor:
-        z = z - z.mean(-1, keepdim=True)
-        return self.gain * z * (power(z).mean(-1, keepdim=True) + NORM_EPSILON).rsqrt() + self.bias
+        centred = z - z.mean(-1, keepdim=True)
+        scaled = self.gain * centred
+        variance = power(centred).mean(-1, keepdim=True)
+        return scaled * (variance + NORM_EPSILON).rsqrt() + self.bias
 
 
 class CReLU(nn.Module):
@@ -103,14 +114,16 @@ class ModReLU(nn.Module):
         self.bias = nn.Parameter(torch.tensor(-0.25))
 
     def forward(self, z: Tensor) -> Tensor:
-        size = modulus(z)
-        return z * ((size + self.bias).relu() / (size + MODRELU_EPSILON))
+        magnitude = modulus(z)
+        shrunk = (magnitude + self.bias).relu()
+        return z * (shrunk / (magnitude + MODRELU_EPSILON))
 
 
 class Cardioid(nn.Module):
     """(1 + cos(arg z)) z / 2"""
 
     def forward(self, z: Tensor) -> Tensor:
+        # cos(arg z) = Re z / |z|
         return z * (0.5 + 0.5 * z.real / modulus(z))
 
 

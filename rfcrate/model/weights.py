@@ -13,27 +13,32 @@ from torch import Tensor, nn
 from rfcrate.errors import InputError
 from rfcrate.io.files import write_atomic
 
-_COMPLEX = ":complex"
+_COMPLEX_SUFFIX = ":complex"  # on the stored name of a complex tensor
 
 
 def write_tensors(
-    path: Path, tensors: Mapping[str, Tensor], notes: dict[str, str] | None = None
+    path: Path, tensors: Mapping[str, Tensor], metadata: dict[str, str] | None = None
 ) -> None:
-    real = {
-        name + _COMPLEX * tensor.is_complex(): _as_real(tensor.detach().cpu()).contiguous()
-        for name, tensor in tensors.items()
-    }
-    write_atomic(path, save(real, notes))
+    stored = {}
+    for name, tensor in tensors.items():
+        tensor = tensor.detach().cpu()
+        if tensor.is_complex():
+            stored[name + _COMPLEX_SUFFIX] = torch.view_as_real(tensor).contiguous()
+        else:
+            stored[name] = tensor.contiguous()
+    write_atomic(path, save(stored, metadata))
 
 
 def read_tensors(path: Path) -> tuple[dict[str, Tensor], dict[str, str]]:
-    """The tensors and the notes that `write_tensors` stored."""
+    """The tensors and the metadata that `write_tensors` stored."""
     tensors = {}
     try:
         with safe_open(path, "pt") as file:
             for key in file.keys():  # noqa: SIM118 - not a dict
-                name, tensor = key.removesuffix(_COMPLEX), file.get_tensor(key).clone()
-                tensors[name] = tensor if name == key else torch.view_as_complex(tensor)
+                tensor = file.get_tensor(key).clone()  # so that it outlives the mapped file
+                if key.endswith(_COMPLEX_SUFFIX):
+                    tensor = torch.view_as_complex(tensor)
+                tensors[key.removesuffix(_COMPLEX_SUFFIX)] = tensor
             return tensors, file.metadata() or {}
     except (OSError, RuntimeError, SafetensorError) as error:
         fix = "Copy the run again, or train again with --force."
@@ -41,18 +46,17 @@ def read_tensors(path: Path) -> tuple[dict[str, Tensor], dict[str, str]]:
 
 
 def load_weights(model: nn.Module, path: Path) -> None:
-    found, wanted = read_tensors(path)[0], model.state_dict()
-    for name in sorted(found.keys() | wanted.keys()):
-        have, want = (
-            tuple(each[name].shape) if name in each else "none" for each in (found, wanted)
-        )
-        if have != want:
-            cause = f"does not fit the run's config: for '{name}' expected {want}, found {have}"
+    """`load_state_dict` from a file, which must hold exactly the model's tensors, all finite."""
+    stored, _ = read_tensors(path)
+    needed = model.state_dict()
+    for name in sorted(stored.keys() | needed.keys()):
+        found = tuple(stored[name].shape) if name in stored else "none"
+        expected = tuple(needed[name].shape) if name in needed else "none"
+        if found != expected:
+            cause = (
+                f"does not fit the run's config: for '{name}' expected {expected}, found {found}"
+            )
             raise InputError(path, cause, "Undo any edit of the run, or train again.")
-        if not found[name].isfinite().all():
+        if not stored[name].isfinite().all():
             raise InputError(path, f"'{name}' holds NaN or infinity", "Train again.")
-    model.load_state_dict(found)
-
-
-def _as_real(tensor: Tensor) -> Tensor:
-    return torch.view_as_real(tensor) if tensor.is_complex() else tensor
+    model.load_state_dict(stored)

@@ -35,7 +35,9 @@ class Objective(nn.Module):
         if taught is not None:
             loss = loss.lerp(self._imitation(outputs, taught), self._recipe.training.distillation)
         # SSR is not linear in rho, so rho is the mean over the whole batch, on every worker.
-        rho = self._workers.mean(subspace_densities(encoded, self.model.shape.subspaces).mean(0))
+        rho = self._workers.mean(
+            subspace_densities(encoded, self.model.architecture.subspaces).mean(0)
+        )
         ssr = subspace_regulariser(rho, self._recipe.ssr.form)
         return torch.stack([loss + self._recipe.ssr.weight * ssr, loss, ssr])
 

@@ -36,7 +36,7 @@ def _start(init: Run, data: TrainingData) -> RFCrate:
     if (init.task.kind, init.task.outputs) == (data.task.kind, data.task.outputs):
         return model
     torch.manual_seed(data.recipe.training.seed)
-    fresh = RFCrate(model.shape, model.token_shape, len(data.task.outputs))
+    fresh = RFCrate(model.architecture, model.token_shape, len(data.task.outputs))
     fresh.embedding, fresh.blocks = model.embedding, model.blocks
     return fresh
 

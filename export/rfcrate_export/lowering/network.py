@@ -34,7 +34,7 @@ def lower(model: RFCrate, densities: bool = False) -> Graph:
     graph = {"scores": scores, "features": features}
     if densities:
         with scope("densities"):
-            graph["densities"] = _densities(z, model.shape.subspaces)
+            graph["densities"] = _densities(z, model.architecture.subspaces)
     return graph
 
 
