@@ -4,15 +4,15 @@
     python benchmarks/baselines.py kernel crate cnn-gru swin raw-csi \\
         --data $RFCRATE_DATA/activities --config wifi-activity --by user
 
-Each network gets the recipe's batches, augmentation, optimiser, weight average, choice of epoch
-and refit. `raw-csi` is RF-CRATE itself, on resampled CSI in place of the Doppler tokens.
+Each network goes through the training loop of `rfcrate train`, and so gets the same batches,
+augmentation, optimiser, weight average, choice of epoch and refit.
+`raw-csi` is RF-CRATE itself, on resampled CSI in place of the Doppler tokens.
 """
 
 from __future__ import annotations
 
 import argparse
 import copy
-import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Literal
@@ -24,21 +24,24 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 from torch import Tensor, nn
-from torch.nn.functional import cross_entropy
 
 from rfcrate.array_types import Array, Complexes, Floats
 from rfcrate.capture import CaptureOptions, Packets
-from rfcrate.data import Example, load_examples, read_data_set, select_split, truth
+from rfcrate.data import Entry, Example, load_examples, read_data_set, select_split, truth
 from rfcrate.data.tokens.examples import recording_outputs
 from rfcrate.io.console import say
-from rfcrate.model import RFCrate, subspace_densities, subspace_regulariser
+from rfcrate.model import RFCrate
 from rfcrate.recipe import Recipe, load_recipe
 from rfcrate.signal import Hops, WifiFrontEnd
 from rfcrate.signal.wifi.front_end import WifiStream
-from rfcrate.training.batches import TrainingWindows
+from rfcrate.training.distributed import Workers
+from rfcrate.training.epochs import fit
 from rfcrate.training.inputs import TrainingData, prepare
-from rfcrate.training.optimiser import Optimiser
+from rfcrate.training.objective import Objective
+from rfcrate.training.predict import predict_recordings
 from rfcrate.training.scaling import TokenScaling
+from rfcrate.training.trainer import Trainer
+from rfcrate.training.transfer import Pretrained
 from rfcrate_calibration.cross_validation import folds
 
 NETWORKS: dict[str, Callable[[Recipe, int], nn.Module]] = {
@@ -79,80 +82,99 @@ class RawStream(WifiStream):
         return Hops(token.astype(np.complex64), hop.end_s, hop.motion_db, hop.restarted)
 
 
-def kernel_answers(data: TrainingData, held: Sequence[Example]) -> Array:
+def kernel_predictions(data: TrainingData, held: Sequence[Example]) -> Array:
     """An RBF support vector machine on each token value's statistics over a window."""
     front_end = data.recipe.front_end
 
     def features(windows: Complexes) -> Floats:
-        frames = windows.view(np.float32).reshape(len(windows), -1, 2 * front_end.frame_values)
-        spans = frames.reshape(len(windows), 5, -1, frames.shape[-1]).mean(2)
-        statistics = [frames.std(1), *np.quantile(frames, [0.1, 0.5, 0.9, 1], axis=1)]
-        return np.hstack([*statistics, spans.reshape(len(windows), -1)])
+        count, frame_size = len(windows), 2 * front_end.frame_values
+        frames = windows.view(np.float32).reshape(count, -1, frame_size)
+        quantiles = np.quantile(frames, [0.1, 0.5, 0.9, 1], axis=1)
+        # The mean of each fifth of the window keeps the order of events, which the others lose.
+        fifths = frames.reshape(count, 5, -1, frame_size).mean(2)
+        return np.hstack([frames.std(1), *quantiles, fifths.reshape(count, -1)])
 
-    def rows(examples: Sequence[Example]) -> tuple[Floats, Array]:
-        return recording_outputs(features, examples, front_end.window_hops), truth(
-            examples, data.task
-        )
+    def features_and_labels(examples: Sequence[Example]) -> tuple[Floats, Array]:
+        rows = recording_outputs(features, examples, front_end.window_hops)
+        return rows, truth(examples, data.task)
 
-    train, validation = rows(data.train), rows(data.validation)
-    machines = [
-        make_pipeline(StandardScaler(), SVC(C=cost, gamma=width / train[0].shape[1]))
+    train = features_and_labels(data.train)
+    validation = features_and_labels(data.validation)
+    feature_count = train[0].shape[1]
+    candidates = [
+        make_pipeline(StandardScaler(), SVC(C=cost, gamma=gamma / feature_count))
         for cost in (1, 10, 100)
-        for width in (0.1, 0.3, 1)
+        for gamma in (0.1, 0.3, 1)
     ]
-    best = max(machines, key=lambda machine: machine.fit(*train).score(*validation))
-    return best.fit(*rows((data.for_refit() or data).train)).predict(rows(held)[0])
+    best = max(candidates, key=lambda candidate: candidate.fit(*train).score(*validation))
+    refit_data = data.for_refit() or data
+    best.fit(*features_and_labels(refit_data.train))
+    held_features, _ = features_and_labels(held)
+    return best.predict(held_features)
 
 
-def network_answers(name: str, data: TrainingData, held: Sequence[Example]) -> Array:
-    torch.manual_seed(data.recipe.training.seed)
-    network = NETWORKS[name](data.recipe, len(data.task.outputs))
-    scaling = TokenScaling(data.recipe.model, data.train)
-    for stage in filter(None, (data, data.for_refit())):
-        network = _fit(network, scaling, stage)
-    return _outputs(network, scaling, held, data).argmax(1).numpy()
+class ScaledNetwork(nn.Module):
+    """A network behind the token scaling that it was trained with."""
+
+    def __init__(self, scaling: TokenScaling, network: nn.Module) -> None:
+        super().__init__()
+        self.scaling = scaling
+        self.network = network
+
+    def forward(self, tokens: Tensor) -> Tensor:
+        return self.network(self.scaling(tokens))
 
 
-def _fit(network: nn.Module, scaling: TokenScaling, data: TrainingData) -> nn.Module:
-    recipe, schedule = data.recipe, data.recipe.training
-    windows = TrainingWindows(data.train, data.task, recipe.front_end, recipe.augment, data.options)
-    steps = max(windows.steps(schedule.batch_size), math.ceil(schedule.min_steps / schedule.epochs))
-    optimiser = Optimiser(
-        network.train(), schedule, schedule.epochs * steps, schedule.learning_rate
-    )
-    expected, best = torch.from_numpy(truth(data.validation, data.task)), (math.inf, network)
-    for epoch in range(schedule.epochs):
-        batches = windows.batches(
-            steps, schedule.batch_size, np.random.default_rng([schedule.seed, epoch])
-        )
-        for step, arrays in enumerate(batches, start=epoch * steps):
-            tokens, labels = map(torch.from_numpy, arrays)
-            optimiser.descend(_objective(network, scaling(tokens), labels, recipe), step)
-        outputs = _outputs(optimiser.average, scaling, data.validation, data)
-        loss = float(cross_entropy(outputs, expected, label_smoothing=schedule.label_smoothing))
-        if loss < best[0]:
-            best = loss, copy.deepcopy(optimiser.average)
-    return best[1]
+class ObjectiveWithoutSsr(Objective):
+    def outputs_and_ssr(self, tokens: Tensor) -> tuple[Tensor, Tensor]:
+        return self.model(tokens), torch.zeros(())
 
 
-def _objective(network: nn.Module, tokens: Tensor, labels: Tensor, recipe: Recipe) -> Tensor:
-    smoothing = recipe.training.label_smoothing
-    if not isinstance(network, RFCrate):
-        return cross_entropy(network(tokens), labels, label_smoothing=smoothing)
-    encoded = network.encode(tokens)
-    rho = subspace_densities(encoded, recipe.model.subspaces).mean(0)
-    loss = cross_entropy(network.read_out(encoded), labels, label_smoothing=smoothing)
-    return loss + recipe.ssr.weight * subspace_regulariser(rho, recipe.ssr.form)
+class BaselineTrainer(Trainer):
+    """Trains any network. Its token scaling stays a step of its own, and a refit keeps it."""
+
+    def __init__(self, data: TrainingData, start: ScaledNetwork) -> None:
+        self._network = start.network.train()
+        super().__init__(data, Pretrained(), Workers())
+        self.scaling = start.scaling
+
+    def build_objective(self, _init: None) -> Objective:
+        objective = Objective if isinstance(self._network, RFCrate) else ObjectiveWithoutSsr
+        return objective(self._network, self.data.recipe, self.data.task, self.workers)
+
+    def averaged_model(self) -> ScaledNetwork:
+        return ScaledNetwork(self.scaling, copy.deepcopy(self.optimiser.average)).eval()
 
 
-@torch.no_grad()
-def _outputs(
-    network: nn.Module, scaling: TokenScaling, examples: Sequence[Example], data: TrainingData
-) -> Tensor:
-    def infer(windows: Complexes) -> Floats:
-        return network.eval()(scaling(torch.from_numpy(windows))).numpy()
+def network_predictions(name: str, data: TrainingData, held: Sequence[Example]) -> Array:
+    recipe = data.recipe
+    torch.manual_seed(recipe.training.seed)
+    network = NETWORKS[name](recipe, len(data.task.outputs))
+    model = ScaledNetwork(TokenScaling(recipe.model, data.train), network)
+    model = fit(BaselineTrainer(data, model)).best_model
+    if refit_data := data.for_refit():
+        model = fit(BaselineTrainer(refit_data, model)).best_model
+    return predict_recordings(model, held, recipe.front_end.window_hops).argmax(1)
 
-    return torch.from_numpy(recording_outputs(infer, examples, data.recipe.front_end.window_hops))
+
+def accuracy_by_fold(
+    name: str, recipe: Recipe, entries: Sequence[Entry], by: Literal["user", "room"]
+) -> dict[str, float]:
+    options = CaptureOptions()
+    if name == "raw-csi":
+        fitted = prepare(recipe, entries, options).recipe.front_end  # for its layout
+        raw = RawFrontEnd(**fitted.model_dump(exclude={"kind"}))
+        recipe = recipe.model_copy(update={"front_end": raw})
+    accuracies = {}
+    for fold in folds(entries, by):
+        data = prepare(recipe, fold.seen, options)
+        held = load_examples(fold.held, data.recipe.front_end, options)
+        if name == "kernel":
+            predictions = kernel_predictions(data, held)
+        else:
+            predictions = network_predictions(name, data, held)
+        accuracies[fold.name] = float(np.mean(predictions == truth(held, data.task)))
+    return accuracies
 
 
 def main() -> None:
@@ -164,24 +186,13 @@ def main() -> None:
     parser.add_argument("--split", default="all")
     parser.add_argument("--set", nargs="*", default=[], metavar="KEY=VALUE")
     arguments = parser.parse_args()
-    entries, options = (
-        select_split(read_data_set([arguments.data]), arguments.split),
-        CaptureOptions(),
-    )
+    entries = select_split(read_data_set([arguments.data]), arguments.split)
+    recipe = load_recipe(arguments.config, "nano", ["training.precision=fp32", *arguments.set])
     for name in arguments.models:
-        recipe, shares = load_recipe(arguments.config, "nano", arguments.set), {}
-        if name == "raw-csi":
-            fitted = prepare(recipe, entries, options).recipe.front_end  # for its layout
-            raw = RawFrontEnd(**fitted.model_dump(exclude={"kind"}))
-            recipe = recipe.model_copy(update={"front_end": raw})
-        for fold in folds(entries, arguments.by):
-            data = prepare(recipe, fold.seen, options)
-            held = load_examples(fold.held, data.recipe.front_end, options)
-            is_kernel = name == "kernel"
-            answers = kernel_answers(data, held) if is_kernel else network_answers(name, data, held)
-            shares[fold.name] = np.mean(answers == truth(held, data.task))
-        each = ", ".join(f"{fold} {share:.1%}" for fold, share in shares.items())
-        say(f"{name}: {np.mean(list(shares.values())):.1%} ({each})")
+        accuracies = accuracy_by_fold(name, recipe, entries, arguments.by)
+        mean = np.mean(list(accuracies.values()))
+        by_fold = ", ".join(f"{fold} {accuracy:.1%}" for fold, accuracy in accuracies.items())
+        say(f"{name}: {mean:.1%} ({by_fold})")
 
 
 if __name__ == "__main__":

@@ -75,7 +75,8 @@ class Plain(nn.Module):
     def __init__(self, model):
         super().__init__()
         embedding = model.embedding
-        self.patch_norm = Norm(embedding.patch_norm) if model.architecture.patch_norm else nn.Identity()
+        has_patch_norm = model.architecture.patch_norm
+        self.patch_norm = Norm(embedding.patch_norm) if has_patch_norm else nn.Identity()
         self.project = Linear(embedding.project.weight, embedding.project.bias)
         self.norm = Norm(embedding.norm)
         self.cls, self.positions = (

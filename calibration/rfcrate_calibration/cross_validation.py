@@ -25,7 +25,7 @@ from rfcrate.training.inputs import prepare
 from rfcrate.training.leakage import StaticControl
 from rfcrate.training.predict import predict_recordings
 from rfcrate.training.run_writer import RunFolder
-from rfcrate.training.train import identity, train
+from rfcrate.training.train import identity, train_and_store
 from rfcrate_calibration.evaluation import finite_outputs
 from rfcrate_export.exporter import Exporter
 from rfcrate_runtime.api.model import Model
@@ -115,7 +115,7 @@ class CrossValidation:
         recipe = self.recipe.model_copy(update={"training": schedule})
         data = prepare(recipe, fold.seen, self.options, self.strict)
         if not RunFolder(path).is_finished:
-            return train(data, path, workers=self.workers)
+            return train_and_store(data, path, workers=self.workers)
         run = Run.open(path)
         if run.record.identity != identity(data):
             cause = "was trained with other settings or data"

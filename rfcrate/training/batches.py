@@ -3,59 +3,68 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from rfcrate.array_types import Array, Complexes
-from rfcrate.capture import CaptureOptions
-from rfcrate.data.tokens.augment import Augmentation, training_window
-from rfcrate.data.tokens.examples import Example, truth
+from rfcrate.data.tokens.augment import training_window
+from rfcrate.data.tokens.examples import truth
 from rfcrate.data.tokens.tokeniser import Tokeniser
-from rfcrate.signal import FrontEnd
-from rfcrate.task import IDLE, Task
+from rfcrate.task import IDLE
+from rfcrate.training.inputs import TrainingData
 
-_SHARE_WITH_REST = 0.5
+# How often the space around a shifted motion is filled from an idle recording, and not with zeros.
+_IDLE_BACKGROUND_PROBABILITY = 0.5
 
 
 class TrainingWindows:
     """A clip gives one window an epoch, and a long recording as many as would tile it."""
 
-    def __init__(
-        self,
-        examples: Sequence[Example],
-        task: Task,
-        front_end: FrontEnd,
-        augment: Augmentation,
-        options: CaptureOptions,
-    ) -> None:
-        self.examples, self.truth = examples, truth(examples, task)
-        self._front_end, self._augment = front_end, augment
-        windows = [len(each.hops.window_starts(front_end.window_hops)) for each in examples]
-        self._sources = np.repeat(np.arange(len(examples)), windows)
-        self._rests = [each for each in examples if each.entry.label == IDLE]
-        self._tokeniser = Tokeniser(front_end, options, augment)
-        whole_files = [each.entry for each in examples if each.entry.is_whole_file]
+    def __init__(self, data: TrainingData) -> None:
+        front_end, examples = data.recipe.front_end, data.train
+        self.truth = truth(examples, data.task)
+        self._examples = examples
+        self._idle_examples = [example for example in examples if example.entry.label == IDLE]
+        self._window_hops = front_end.window_hops
+        self._augment = data.recipe.augment
+        # One pass over the data: each example's index, once for every window that it gives.
+        window_counts = [len(example.hops.window_starts(self._window_hops)) for example in examples]
+        self._one_pass = np.repeat(np.arange(len(examples)), window_counts)
+        self._tokeniser = Tokeniser(front_end, data.options, self._augment)
+        whole_files = [example.entry for example in examples if example.entry.is_whole_file]
         self._tokeniser.fill_cache(whole_files, "Augmenting")
 
-    def steps(self, batch_size: int) -> int:
-        return math.ceil(len(self._sources) / batch_size)
+    def steps_per_pass(self, batch_size: int) -> int:
+        return math.ceil(len(self._one_pass) / batch_size)
 
     def batches(
-        self, steps: int, batch_size: int, random: np.random.Generator, share: slice = slice(None)
+        self, steps: int, batch_size: int, random: np.random.Generator, batch_slice: slice
     ) -> Iterator[tuple[Complexes, Array]]:
-        """`share` of each batch. Every window has a seed, so it is the same whoever makes it."""
-        passes = math.ceil(steps * batch_size / len(self._sources))
-        order = np.concatenate([random.permutation(self._sources) for _ in range(passes)])
-        for batch in order[: steps * batch_size].reshape(steps, batch_size):
-            randoms = map(np.random.default_rng, random.integers(2**63, size=batch_size)[share])
-            yield np.stack(list(map(self._window, batch[share], randoms))), self.truth[batch[share]]
+        """This worker's slice of each batch: windows [batch, tokens, values], and their truth."""
+        needed = steps * batch_size
+        passes = math.ceil(needed / len(self._one_pass))
+        order = np.concatenate([random.permutation(self._one_pass) for _ in range(passes)])
+        for batch in order[:needed].reshape(steps, batch_size):
+            # Each window has a seed of its own, so it is the same whichever worker makes it.
+            seeds = random.integers(2**63, size=batch_size)[batch_slice]
+            indices = batch[batch_slice]
+            windows = [
+                self._window(index, seed) for index, seed in zip(indices, seeds, strict=True)
+            ]
+            yield np.stack(windows), self.truth[indices]
 
-    def _window(self, index: int, random: np.random.Generator) -> Complexes:
-        example, variant = self.examples[index], int(random.integers(self._augment.variants))
-        is_varied = variant and example.entry.is_whole_file  # stretching would move a file's parts
-        hops = self._tokeniser.hops(example.entry, variant) if is_varied else example.hops
-        rest = None
-        if self._rests and random.random() < _SHARE_WITH_REST:
-            rest = self._rests[random.integers(len(self._rests))].hops
-        return training_window(hops, self._front_end.window_hops, rest, self._augment, random)
+    def _window(self, index: int, seed: int) -> Complexes:
+        """An augmented window of example number `index`."""
+        random = np.random.default_rng(seed)
+        example = self._examples[index]
+        variant = int(random.integers(self._augment.variants))  # 0 is the recording as it is
+        # A variant is stretched in time, so the start and end of a part of a file would be wrong.
+        if variant and example.entry.is_whole_file:
+            hops = self._tokeniser.hops(example.entry, variant)
+        else:
+            hops = example.hops
+        background = None
+        if self._idle_examples and random.random() < _IDLE_BACKGROUND_PROBABILITY:
+            background = self._idle_examples[random.integers(len(self._idle_examples))].hops
+        return training_window(hops, self._window_hops, background, self._augment, random)

@@ -20,6 +20,8 @@ _LONGEST_WAIT = timedelta(days=1)  # the others wait while the first tokenises a
 
 @dataclass(frozen=True)
 class Workers:
+    """This process's place among those that train together: number `rank` of `count`."""
+
     device: str = "cpu"
     rank: int = 0
     count: int = 1
@@ -29,7 +31,7 @@ class Workers:
         """The first worker alone writes and reports."""
         return self.rank == 0
 
-    def share(self, batch_size: int) -> slice:
+    def batch_slice(self, batch_size: int) -> slice:
         """This worker's part of every batch."""
         if batch_size % self.count:
             cause = f"{batch_size} cannot be divided among {self.count} processes"
@@ -49,23 +51,33 @@ class Workers:
             return value
         total = value.detach().to(self.device, copy=True)
         distributed.all_reduce(total)
-        return total.to(value.device) / self.count + (value - value.detach())
+        mean = total.to(value.device) / self.count
+        zero_with_gradient = value - value.detach()
+        return mean + zero_with_gradient
 
-    def meet(self) -> None:
+    def barrier(self) -> None:
+        """Waits until every worker has got here."""
         if self.count > 1:
             distributed.barrier()
 
     @contextmanager
     def first_then_the_others(self) -> Iterator[None]:
+        """The first worker runs the block alone. The others run it once it has finished."""
         if not self.is_first:
-            self.meet()
+            self.barrier()
         yield
         if self.is_first:
-            self.meet()
+            self.barrier()
+
+
+def is_first_process() -> bool:
+    """`Workers.is_first`, for code that runs outside `join_workers`."""
+    return not distributed.is_torchelastic_launched() or os.environ.get("RANK", "0") == "0"
 
 
 @contextmanager
 def join_workers(device: str = "auto") -> Iterator[Workers]:
+    """Picks the device, and under torchrun joins the process group. Only the first one prints."""
     count = int(os.environ.get("WORLD_SIZE", "1")) if distributed.is_torchelastic_launched() else 1
     if device == "auto":
         device = "cuda" if torch.cuda.is_available() else "cpu"

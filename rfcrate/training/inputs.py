@@ -20,8 +20,10 @@ from rfcrate.recipe import Recipe
 from rfcrate.signal import FrontEnd
 from rfcrate.task import Task
 
-_RECORDINGS_TO_FIT = 64
-_KEPT_AFTER_REFIT = 1 / 3
+_RECORDINGS_TO_FIT = 64  # read to find the antennas and subcarriers that the data set has
+# Of the validation people's recordings. Some must stay unseen, to choose the refit's epoch, the
+# INT8 scales and the loop's thresholds.
+_HELD_OUT_IN_REFIT = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -34,15 +36,20 @@ class TrainingData:
     validation: list[Example]
 
     def for_refit(self) -> TrainingData | None:
-        """The same with most of the held-out people's recordings in training, if that is asked."""
-        share, schedule = self.recipe.validation.refit, self.recipe.training
-        cut = self.cut.model_copy(update={"kept": _KEPT_AFTER_REFIT})
-        examples = {example.entry: example for example in (*self.train, *self.validation)}
-        train, validation = ([examples[each] for each in part] for part in cut.apply([*examples]))
+        """The data for a refit: a second, shorter training that adds the validation people.
+
+        One person is too much data to lose from a set of three or four. None if the recipe asks
+        for no refit, or if it would add no recording.
+        """
+        share = self.recipe.validation.refit
+        cut = self.cut.model_copy(update={"kept": _HELD_OUT_IN_REFIT})
+        train, validation = _split_examples([*self.train, *self.validation], cut)
         if not share or len(train) == len(self.train):
             return None
+        schedule = self.recipe.training
         shorter = {
-            name: math.ceil(share * getattr(schedule, name)) for name in ("epochs", "min_steps")
+            "epochs": math.ceil(share * schedule.epochs),
+            "min_steps": math.ceil(share * schedule.min_steps),
         }
         recipe = self.recipe.model_copy(update={"training": schedule.model_copy(update=shorter)})
         return replace(self, recipe=recipe, cut=cut, train=train, validation=validation)
@@ -55,28 +62,43 @@ def prepare(
     strict: bool = False,
     layout: Layout | None = None,
 ) -> TrainingData:
-    """`layout` is an earlier run's, for a front end that would otherwise take the data's."""
+    """Reads the recordings, less the test split, and cuts validation data from them.
+
+    A front end takes its antennas and subcarriers from the data, unless given `layout`.
+    """
     rows = select_split(entries, "train")
-    truth_of_entries(rows, _task(recipe, rows))  # refuses a wrong manifest before any reading
+    # Called for its errors: a wrong manifest is refused before any recording is read.
+    truth_of_entries(rows, _find_task(recipe, rows))
     if not recipe.front_end.is_fitted:
         front_end = recipe.front_end.model_copy(update={"layout": layout})
-        fitted = {**dict(recipe), "front_end": _fitted(front_end, rows, options)}
-        recipe = validate(Recipe, fitted, describe(rows))  # only now is a window's size known
+        fitted = _fit_front_end(front_end, rows, options)
+        # Validated again, because the size of a window is known only now.
+        recipe = validate(Recipe, {**dict(recipe), "front_end": fitted}, describe(rows))
     wanted = [entry for entry in entries if entry.split != "test"]
-    examples = {e.entry: e for e in load_examples(wanted, recipe.front_end, options, strict)}
-    cut = _cut(recipe, list(examples))
-    train, validation = cut.apply(list(examples))
-    task = _task(recipe, train)
+    examples = load_examples(wanted, recipe.front_end, options, strict)
+    readable = list(dict.fromkeys(example.entry for example in examples))
+    cut = _choose_validation_cut(recipe, readable)
+    train, validation = _split_examples(examples, cut)
+    # Found again, because a class is lost if none of its recordings could be read.
+    task = _find_task(recipe, [example.entry for example in train])
     if not validation:
         cause = "has too few recordings to keep any for validation"
         raise InputError(describe(rows), cause, "Record at least two takes of each class.")
-    truth(list(examples.values()), task)
+    truth(examples, task)  # refuses a validation recording of a class that training lacks
     _warn_of_classes_never_trained(task, entries)
-    parts = ([examples[entry] for entry in part] for part in (train, validation))
-    return TrainingData(recipe, task, cut, options, *parts)
+    return TrainingData(recipe, task, cut, options, train, validation)
 
 
-def _task(recipe: Recipe, rows: Sequence[Entry]) -> Task:
+def _split_examples(
+    examples: Sequence[Example], cut: ValidationCut
+) -> tuple[list[Example], list[Example]]:
+    """(training examples, validation examples)"""
+    by_entry = {example.entry: example for example in examples}
+    train, validation = cut.apply(list(by_entry))
+    return [by_entry[entry] for entry in train], [by_entry[entry] for entry in validation]
+
+
+def _find_task(recipe: Recipe, rows: Sequence[Entry]) -> Task:
     if recipe.targets:
         outputs = _target_columns(recipe.targets, rows)
         task = {
@@ -101,8 +123,10 @@ def _task(recipe: Recipe, rows: Sequence[Entry]) -> Task:
 
 
 def _target_columns(patterns: Sequence[str], rows: Sequence[Entry]) -> tuple[str, ...]:
+    """The manifest's numeric columns that `patterns` name or match, such as joint*."""
     numeric = [name for entry in rows for name, value in entry.targets if not math.isnan(value)]
-    columns, chosen = list(dict.fromkeys(numeric)), []
+    columns = list(dict.fromkeys(numeric))
+    chosen = []
     for pattern in map(column_name, patterns):
         matches = [pattern] if pattern in columns else fnmatch.filter(columns, pattern)
         if not matches:
@@ -112,13 +136,16 @@ def _target_columns(patterns: Sequence[str], rows: Sequence[Entry]) -> tuple[str
     return tuple(dict.fromkeys(chosen))
 
 
-def _fitted(front_end: FrontEnd, rows: Sequence[Entry], options: CaptureOptions) -> FrontEnd:
+def _fit_front_end(front_end: FrontEnd, rows: Sequence[Entry], options: CaptureOptions) -> FrontEnd:
     if front_end.is_fitted:
         return front_end
-    recordings, errors, files = [], [], list({entry.path: entry.link for entry in rows}.items())
-    for path, link in files[:: math.ceil(len(files) / _RECORDINGS_TO_FIT)]:
+    files = list({entry.path: entry.link for entry in rows}.items())
+    stride = math.ceil(len(files) / _RECORDINGS_TO_FIT)
+    recordings, errors = [], []
+    for path, link in files[::stride]:
+        file_options = replace(options, link=link or options.link)
         try:
-            recordings.append(front_end.read(path, replace(options, link=link or options.link)))
+            recordings.append(front_end.read(path, file_options))
         except InputError as error:
             errors.append(error)
     if not recordings:
@@ -126,12 +153,10 @@ def _fitted(front_end: FrontEnd, rows: Sequence[Entry], options: CaptureOptions)
     return front_end.fitted_to(recordings)
 
 
-def _cut(recipe: Recipe, entries: Sequence[Entry]) -> ValidationCut:
-    fraction, users, seed = (
-        recipe.validation.fraction,
-        recipe.validation.users,
-        recipe.training.seed,
-    )
+def _choose_validation_cut(recipe: Recipe, entries: Sequence[Entry]) -> ValidationCut:
+    """The manifest's own marks come first, then `validation.users`, then a choice by person."""
+    fraction, users = recipe.validation.fraction, recipe.validation.users
+    seed = recipe.training.seed
     if any(entry.split == "validation" for entry in entries):
         return ValidationCut(fraction=fraction, seed=seed)
     if users is None:

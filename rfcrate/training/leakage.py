@@ -31,14 +31,15 @@ def report_leakage(data: TrainingData, entries: Sequence[Entry]) -> None:
     train = [example.entry for example in data.train]
     validation = [example.entry for example in data.validation]
     test = [entry for entry in entries if entry.split == "test"]
+    # For each held-out split: what the model has seen by then, and the split itself.
     held_out = {"validation": (train, validation), "test": (train + validation, test)}
     control = StaticControl(data.recipe.front_end, data.options)
     for split, (seen, held) in held_out.items():
         if people := shared_people(seen, held):
             effect = "so its figure does not say how a stranger would fare"
-            warn(f"{split} shares people with training ({_some(people)}), {effect}")
+            warn(f"{split} shares people with training ({_first_few(people)}), {effect}")
         if files := shared_recordings(seen, held):
-            warn(f"{split} shares recordings with training: {_some(map(str, files))}")
+            warn(f"{split} shares recordings with training: {_first_few(map(str, files))}")
         if held and data.task.kind == "classification":
             _report_control(control.accuracy(seen, held), split, held)
 
@@ -49,19 +50,27 @@ def shared_people(seen: Sequence[Entry], held: Sequence[Entry]) -> list[str]:
 
 def shared_recordings(seen: Sequence[Entry], held: Sequence[Entry]) -> list[Path]:
     """Held-out files that training reads too: a part of them, or a copy under another name."""
-    seen_paths, held_paths = ({entry.path for entry in side} for side in (seen, held))
-    copies = set(_fingerprints(seen_paths).values())
-    copied = {path for path, mark in _fingerprints(held_paths).items() if mark in copies}
+    seen_paths = {entry.path for entry in seen}
+    held_paths = {entry.path for entry in held}
+    seen_fingerprints = set(_fingerprints(seen_paths).values())
+    copied = {
+        path
+        for path, fingerprint in _fingerprints(held_paths).items()
+        if fingerprint in seen_fingerprints
+    }
     return sorted(copied | (seen_paths & held_paths))
 
 
 class StaticControl:
-    """Labels a recording like the one whose time-averaged amplitude is nearest. That holds no
-    motion, so what it gets right comes from when and where each class was recorded."""
+    """A control experiment: a nearest-neighbour classifier on the time-averaged CSI amplitude.
+
+    That average holds no motion, so whatever it gets right comes from when and where each class
+    was recorded. A network could learn the same shortcut.
+    """
 
     def __init__(self, front_end: FrontEnd, options: CaptureOptions) -> None:
         self._front_end, self._options = front_end, options
-        self._channels: dict[Entry, Floats] = {}
+        self._mean_amplitudes: dict[Entry, Floats] = {}
 
     def accuracy(self, seen: Sequence[Entry], held: Sequence[Entry]) -> float | None:
         """None where there is no WiFi channel to average."""
@@ -70,45 +79,53 @@ class StaticControl:
         seen, held = list(self._readable(seen)), list(self._readable(held))
         if not (seen and held):
             return None
-        known, asked = (np.stack([self._channels[each] for each in side]) for side in (seen, held))
+        known = np.stack([self._mean_amplitudes[entry] for entry in seen])  # [seen, features]
+        queries = np.stack([self._mean_amplitudes[entry] for entry in held])  # [held, features]
         spread = known.std(0) + 1e-9
-        known, asked = known / spread, asked / spread
-        nearest = (np.square(known).sum(1) - 2 * asked @ known.T).argmin(1)
-        return float(
-            np.mean([seen[at].label == each.label for at, each in zip(nearest, held, strict=True)])
-        )
+        known, queries = known / spread, queries / spread
+        # |k - q|^2 = |k|^2 - 2 q.k + |q|^2, and the last term is the same for every k.
+        distances = np.square(known).sum(1) - 2 * queries @ known.T  # [held, seen]
+        guesses = [seen[nearest].label for nearest in distances.argmin(1)]
+        is_right = [guess == entry.label for guess, entry in zip(guesses, held, strict=True)]
+        return float(np.mean(is_right))
 
     def _readable(self, entries: Sequence[Entry]) -> Iterator[Entry]:
+        """The entries, from an evenly spaced sample of the files, that could be averaged."""
         rows_of_file = defaultdict(list)
         for entry in entries:
             rows_of_file[entry.path].append(entry)
-        for path in list(rows_of_file)[:: max(1, math.ceil(len(rows_of_file) / MAX_CONTROL_FILES))]:
-            if rows_of_file[path][0] not in self._channels:
-                with suppress(InputError):  # reading its tokens has named it already
+        stride = max(1, math.ceil(len(rows_of_file) / MAX_CONTROL_FILES))
+        for path in list(rows_of_file)[::stride]:
+            if rows_of_file[path][0] not in self._mean_amplitudes:
+                with suppress(InputError):  # the user was warned of it when it was tokenised
                     self._average(path, rows_of_file[path])
-            yield from (entry for entry in rows_of_file[path] if entry in self._channels)
+            yield from (entry for entry in rows_of_file[path] if entry in self._mean_amplitudes)
 
     def _average(self, path: Path, rows: Sequence[Entry]) -> None:
         layout = self._front_end.fitted_layout
         packets = gather(self._front_end.read(path, self._options), layout)
         usable = packets.csi[..., np.isin(layout.subcarriers, layout.usable)]
         finite = np.isfinite(usable).all(axis=(1, 2, 3))
-        amplitude, time_s = np.abs(normalise_gain(usable[finite])), packets.time_s[finite]
+        amplitude = np.abs(normalise_gain(usable[finite]))  # [packets, rx, tx, subcarriers]
+        time_s = packets.time_s[finite]
         for entry in rows:
             within = (time_s >= (entry.start_s or 0)) & (time_s <= (entry.end_s or math.inf))
             if within.any():
-                self._channels[entry] = amplitude[within].mean(0, np.float64).ravel()
+                self._mean_amplitudes[entry] = amplitude[within].mean(0, np.float64).ravel()
 
 
 def _report_control(accuracy: float | None, split: str, held: Sequence[Entry]) -> None:
     if accuracy is None:
         return
-    chance = max(Counter(entry.label for entry in held).values()) / len(held)
+    class_counts = Counter(entry.label for entry in held)
+    chance = max(class_counts.values()) / len(held)  # of always naming the commonest class
     text = (
         f"the time-averaged channel alone labels {accuracy:.0%} of {split} (chance: {chance:.0%})"
     )
-    luck = 2 * math.sqrt(chance * (1 - chance) / len(held))  # two standard errors
-    if accuracy > chance + max((1 - chance) / 2, luck):
+    # It warns only of an accuracy that is both high, and too high to be luck.
+    halfway_to_perfect = (1 - chance) / 2
+    two_standard_errors = 2 * math.sqrt(chance * (1 - chance) / len(held))
+    if accuracy > chance + max(halfway_to_perfect, two_standard_errors):
         warn(
             f"{text}, so a model could score well there without seeing any motion. "
             "Alternate the classes as you record, or hold out whole people or rooms"
@@ -118,16 +135,17 @@ def _report_control(accuracy: float | None, split: str, held: Sequence[Entry]) -
 
 
 def _fingerprints(paths: Iterable[Path]) -> dict[Path, tuple[int, int]]:
-    marks = {}
+    """Each file's size, and a hash of its middle, since the headers of two files can be alike."""
+    fingerprints = {}
     for path in paths:
         with suppress(InputError), open_binary(path) as file:
             if size := path.stat().st_size:
-                file.seek(max(0, size - _FINGERPRINT_BYTES) // 2)  # headers can be alike
-                marks[path] = size, hash(file.read(_FINGERPRINT_BYTES))
-    return marks
+                file.seek(max(0, size - _FINGERPRINT_BYTES) // 2)
+                fingerprints[path] = size, hash(file.read(_FINGERPRINT_BYTES))
+    return fingerprints
 
 
-def _some(names: Iterable[str], limit: int = 4) -> str:
+def _first_few(names: Iterable[str], limit: int = 4) -> str:
     every = list(names)
     more = f" and {len(every) - limit} more" if len(every) > limit else ""
     return ", ".join(every[:limit]) + more

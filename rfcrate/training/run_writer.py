@@ -18,8 +18,11 @@ from rfcrate.training.inputs import TrainingData
 
 
 class RunFolder:
+    """Under torchrun every worker has one, and only the first worker's `writes`."""
+
     def __init__(self, path: Path, writes: bool = True) -> None:
-        self.path, self._writes = path, writes
+        self.path = path
+        self._writes = writes
         self.checkpoint = path / "resume.safetensors"
         self.refit_checkpoint = path / "resume-refit.safetensors"
 
@@ -43,10 +46,7 @@ class RunFolder:
         self.refuse_if_taken(force)
         if force:
             self._drop_checkpoints()
-        elif (
-            self.checkpoint.exists()
-            and read_tensors(self.checkpoint)[1].get("identity") != record.identity
-        ):
+        elif self._has_checkpoint_of_another_run(record):
             cause = "holds an unfinished run with other settings or data"
             fix = "Repeat the command that began it, choose another --out, or add --force."
             raise InputError(self.path, cause, fix)
@@ -60,19 +60,26 @@ class RunFolder:
             raise
 
     def store(self, record: RunRecord, model: RFCrate, data: TrainingData) -> None:
+        """Puts the finished run in place in one step, without its checkpoints."""
         if not self._writes:
             return
         with atomic_folder(self.path, marker=RECORD_NAME) as draft:
             # Whatever else the user keeps in the folder, such as a bundle or notes, stays.
-            own = shutil.ignore_patterns(
+            checkpoints = shutil.ignore_patterns(
                 self.checkpoint.name, self.refit_checkpoint.name, ".resume*.part"
             )
-            shutil.copytree(self.path, draft, symlinks=True, ignore=own, dirs_exist_ok=True)
+            shutil.copytree(self.path, draft, symlinks=True, ignore=checkpoints, dirs_exist_ok=True)
             write_atomic(draft / CONFIG_NAME, to_yaml(data.recipe))
             write_tensors(draft / WEIGHTS_NAME, model.state_dict())
             write_samples(draft / SAMPLES_NAME.format(split="train"), data.train)
             write_samples(draft / SAMPLES_NAME.format(split="validation"), data.validation)
             write_atomic(draft / RECORD_NAME, record.model_dump_json(indent=2))
+
+    def _has_checkpoint_of_another_run(self, record: RunRecord) -> bool:
+        if not self.checkpoint.exists():
+            return False
+        _, metadata = read_tensors(self.checkpoint)
+        return metadata.get("identity") != record.identity
 
     def _drop_checkpoints(self) -> None:
         self.refit_checkpoint.unlink(missing_ok=True)

@@ -15,37 +15,42 @@ from rfcrate.data import Example
 from rfcrate.model import RFCrate
 from rfcrate.task import Task
 
+# The statistics come from an evenly spaced sample of this size.
 _MAX_RECORDINGS = 256
-_MAX_HOPS = 32
+_MAX_HOPS = 32  # of each recording
 
 
 class TokenScaling:
     """x -> (x - centre) / spread, with a centre for each value of a token and one spread."""
 
-    def __init__(self, shape: Architecture, examples: Sequence[Example]) -> None:
-        chosen = [
-            example.hops.tokens for example in examples[:: 1 + len(examples) // _MAX_RECORDINGS]
-        ]
-        tokens = np.concatenate([each[:: 1 + len(each) // _MAX_HOPS] for each in chosen])
-        centre = tokens.mean((0, 1))
+    def __init__(self, architecture: Architecture, examples: Sequence[Example]) -> None:
+        sample = []
+        for example in examples[:: 1 + len(examples) // _MAX_RECORDINGS]:
+            hops = example.hops.tokens
+            sample.append(hops[:: 1 + len(hops) // _MAX_HOPS])
+        tokens = np.concatenate(sample)  # [hops, tokens of one hop, values]
+        centre = tokens.mean((0, 1))  # [values]
         spread = float((tokens - centre).std()) or 1.0
-        if shape.patch_norm:  # it does the same job, and nothing folds through it
+        # A norm before the embedding standardises already, and no scaling can be folded past it.
+        if architecture.patch_norm:
             centre, spread = np.zeros_like(centre), 1.0
-        self._centre, self._spread = torch.from_numpy(centre), spread
+        self._centre = torch.from_numpy(centre)
+        self._spread = spread
 
     def __call__(self, tokens: Tensor) -> Tensor:
         return (tokens - self._centre.to(tokens.device)) / self._spread
 
     def folded_into(self, model: RFCrate) -> RFCrate:
-        return _with_input(model, self._centre, self._spread)
+        """A copy of `model` that does this scaling itself, and so takes unscaled tokens."""
+        return _fold_into_embedding(model, self._centre, self._spread)
 
     def taken_out_of(self, model: RFCrate) -> RFCrate:
-        """The inverse of `folded_into`."""
-        return _with_input(model, -self._centre / self._spread, 1 / self._spread)
+        """The inverse of `folded_into`: a copy that takes scaled tokens."""
+        return _fold_into_embedding(model, -self._centre / self._spread, 1 / self._spread)
 
 
 @torch.no_grad()
-def _with_input(model: RFCrate, centre: Tensor, spread: float) -> RFCrate:
+def _fold_into_embedding(model: RFCrate, centre: Tensor, spread: float) -> RFCrate:
     # W (x - c) / s + b = (W / s) x + (b - (W / s) c)
     model = copy.deepcopy(model)
     project = model.embedding.project
@@ -56,8 +61,10 @@ def _with_input(model: RFCrate, centre: Tensor, spread: float) -> RFCrate:
 
 
 def scale_targets(model: RFCrate, task: Task, targets: Floats) -> None:
+    """Sets the model's output scale and offset from the training `targets`, [examples, outputs]."""
     spread = targets.std(0)
     if task.metric == "mpjpe":  # the error is a distance, so all coordinates share one scale
         spread[:] = np.sqrt(np.square(spread).mean())
     model.output_offset.copy_(torch.from_numpy(targets.mean(0)))
-    model.output_scale.copy_(torch.from_numpy(np.where(spread > 0, spread, 1)))
+    spread[spread == 0] = 1  # a constant target; the loss divides by the scale
+    model.output_scale.copy_(torch.from_numpy(spread))

@@ -1,4 +1,4 @@
-"""One `rfcrate train`: trains or resumes, refits if asked, and stores the run."""
+"""From prepared data to a run: trains or resumes, refits if asked, and stores the run."""
 
 from __future__ import annotations
 
@@ -12,57 +12,70 @@ from rfcrate.io.console import note, printable
 from rfcrate.metrics import score
 from rfcrate.run import Run, RunRecord
 from rfcrate.training.distributed import Workers
-from rfcrate.training.epochs import Fit, fit
+from rfcrate.training.epochs import Checkpoint, Fit, fit
 from rfcrate.training.inputs import TrainingData
 from rfcrate.training.predict import predict_recordings
 from rfcrate.training.run_writer import RunFolder
-from rfcrate.training.transfer import Guides
+from rfcrate.training.trainer import Trainer
+from rfcrate.training.transfer import Pretrained
 
-NO_GUIDES, ONE_CPU = Guides(), Workers()
+FROM_SCRATCH = Pretrained()
+ONE_CPU = Workers()
 
 
-def train(
+def train_and_store(
     data: TrainingData,
     out: Path,
-    sources: Sequence[Path] = (),
-    guides: Guides = NO_GUIDES,
+    data_paths: Sequence[Path] = (),
+    pretrained: Pretrained = FROM_SCRATCH,
     workers: Workers = ONE_CPU,
     force: bool = False,
 ) -> Run:
     """An earlier run at `out` stays whole until the new one is complete."""
-    folder, digest = RunFolder(out, writes=workers.is_first), identity(data, guides)
-    recipe, names = data.recipe, tuple(printable(source.absolute()) for source in sources)
+    folder = RunFolder(out, writes=workers.is_first)
     record = RunRecord(
-        finished=False, task=data.task, validation_cut=data.cut, data=names, identity=digest
+        finished=False,
+        task=data.task,
+        validation_cut=data.cut,
+        data=tuple(printable(path.absolute()) for path in data_paths),
+        identity=identity(data, pretrained),
     )
     with folder.claimed(record, force):
-        workers.meet()
-        note(_plan(f"Training {data.recipe.size}", data, workers))
-        result = fit(data, guides, workers, folder.checkpoint, digest)
+        workers.barrier()  # --force drops old checkpoints, and no worker may read one first
+        note(_describe_training(f"Training {data.recipe.size}", data, workers))
+        trainer = Trainer(data, pretrained, workers)
+        result = fit(trainer, Checkpoint(folder.checkpoint, record.identity))
         metrics = _metrics(result, data)
-        if (wider := data.for_refit()) is not None:
-            data, guides = wider, replace(guides, start=result.best)
-            note(_plan("Refitting", data, workers))
-            result = fit(data, guides, workers, folder.refit_checkpoint, digest)
-            metrics = _metrics(result, data) | {"before_refit": metrics}
-    finished = {"finished": True, "validation_cut": data.cut, "metrics": metrics}
-    folder.store(record.model_copy(update=finished), result.best, replace(data, recipe=recipe))
-    workers.meet()
+        if refit_data := data.for_refit():
+            note(_describe_training("Refitting", refit_data, workers))
+            trainer = Trainer(refit_data, replace(pretrained, init=result.best_model), workers)
+            result = fit(trainer, Checkpoint(folder.refit_checkpoint, record.identity))
+            metrics = _metrics(result, refit_data) | {"before_refit": metrics}
+            # The run keeps the refit's validation cut, but the schedule that was asked for.
+            data = replace(refit_data, recipe=data.recipe)
+    findings = {"finished": True, "validation_cut": data.cut, "metrics": metrics}
+    folder.store(record.model_copy(update=findings), result.best_model, data)
+    workers.barrier()  # the others wait until there is a run to open
     return Run.open(out)
 
 
-def identity(data: TrainingData, guides: Guides = NO_GUIDES) -> str:
+def identity(data: TrainingData, pretrained: Pretrained = FROM_SCRATCH) -> str:
     """A digest of what must be the same for a run to be resumed or reused."""
     digest = hashlib.sha256(data.recipe.model_dump_json().encode())
-    for entry in (example.entry for example in (*data.train, *data.validation)):
-        digest.update(ascii((entry.path.name, entry.part[1:], entry.label, entry.targets)).encode())
-    for model in (guides.start, guides.teacher):
-        positions = model.embedding.positions.detach().cpu().numpy() if model else None
-        digest.update(b"none" if positions is None else positions.tobytes())
+    for example in (*data.train, *data.validation):
+        entry = example.entry
+        # The file's folder is left out, so that a data set can be moved.
+        row = (entry.path.name, entry.part[1:], entry.label, entry.targets)
+        digest.update(ascii(row).encode())
+    for model in (pretrained.init, pretrained.teacher):
+        if model is None:
+            digest.update(b"none")
+        else:  # any training changes the position embedding, so it stands for all the weights
+            digest.update(model.embedding.positions.detach().cpu().numpy().tobytes())
     return digest.hexdigest()
 
 
-def _plan(action: str, data: TrainingData, workers: Workers) -> str:
+def _describe_training(action: str, data: TrainingData, workers: Workers) -> str:
     held = f"of {', '.join(data.cut.users)}" if data.cut.users else "others"
     tokens, values = data.recipe.front_end.token_shape
     place = workers.device + (f" in {workers.count} processes" if workers.count > 1 else "")
@@ -73,9 +86,10 @@ def _plan(action: str, data: TrainingData, workers: Workers) -> str:
 
 
 def _metrics(result: Fit, data: TrainingData) -> dict[str, Any]:
-    outputs = predict_recordings(result.best, data.validation, data.recipe.front_end.window_hops)
+    window_hops = data.recipe.front_end.window_hops
+    outputs = predict_recordings(result.best_model, data.validation, window_hops)
     return {
-        "parameters": sum(parameter.numel() for parameter in result.best.parameters()),
+        "parameters": sum(parameter.numel() for parameter in result.best_model.parameters()),
         "train_count": len(data.train),
         "best_epoch": result.best_epoch,
         "validation": score(data.task, outputs, data.validation),

@@ -1,4 +1,4 @@
-"""One epoch at a time."""
+"""The training loop: a network, its optimiser, and the steps of one epoch."""
 
 from __future__ import annotations
 
@@ -7,61 +7,83 @@ from collections.abc import Callable
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from rfcrate.model import RFCrate
-from rfcrate.recipe import Recipe
-from rfcrate.task import Task
 from rfcrate.training.batches import TrainingWindows
 from rfcrate.training.distributed import Workers
+from rfcrate.training.inputs import TrainingData
 from rfcrate.training.objective import Objective
 from rfcrate.training.optimiser import Optimiser
 from rfcrate.training.scaling import TokenScaling, scale_targets
-from rfcrate.training.transfer import Guides
+from rfcrate.training.transfer import Pretrained
 
+# The recipe's learning rate is for this width. Adam moves each weight by about the rate, and a
+# wider layer sums more of those moves, so the rate falls as 1 / width.
 REFERENCE_WIDTH = 96
 
 
 class Trainer:
-    def __init__(
-        self, recipe: Recipe, task: Task, windows: TrainingWindows, guides: Guides, workers: Workers
-    ) -> None:
-        self._windows, self._workers = windows, workers
-        schedule = self._schedule = recipe.training
-        self._share = workers.share(schedule.batch_size)
-        self.epoch_steps = max(
-            windows.steps(schedule.batch_size), math.ceil(schedule.min_steps / schedule.epochs)
-        )
-        self._scaling = TokenScaling(recipe.model, windows.examples)
-        if guides.start is None:
-            torch.manual_seed(schedule.seed)
+    """Trains RF-CRATE. For another network, override `build_objective` and `averaged_model`."""
+
+    def __init__(self, data: TrainingData, pretrained: Pretrained, workers: Workers) -> None:
+        self.data = data
+        self.workers = workers
+        recipe, schedule = data.recipe, data.recipe.training
+        with workers.first_then_the_others():  # the first fills the token cache for all
+            self._windows = TrainingWindows(data)
+        self._batch_slice = workers.batch_slice(schedule.batch_size)
+
+        steps_of_one_pass = self._windows.steps_per_pass(schedule.batch_size)
+        least_steps = math.ceil(schedule.min_steps / schedule.epochs)
+        self.epoch_steps = max(steps_of_one_pass, least_steps)
+
+        self.scaling = TokenScaling(recipe.model, data.train)
+        self.objective = self.build_objective(pretrained.init).to(workers.device)
+        self._synchronised_objective = workers.synchronised(self.objective)
+        self._teacher = pretrained.teacher.to(workers.device) if pretrained.teacher else None
+
+        total_steps = schedule.epochs * self.epoch_steps
+        peak_rate = schedule.learning_rate * REFERENCE_WIDTH / recipe.model.width
+        self.optimiser = Optimiser(self.objective.model, schedule, total_steps, peak_rate)
+
+    def build_objective(self, init: RFCrate | None) -> Objective:
+        """The network to train, inside its objective. It takes tokens after `self.scaling`."""
+        recipe, task = self.data.recipe, self.data.task
+        if init is None:
+            torch.manual_seed(recipe.training.seed)
             model = RFCrate(recipe.model, recipe.front_end.token_shape, len(task.outputs))
         else:
-            model = self._scaling.taken_out_of(guides.start)
+            model = self.scaling.taken_out_of(init)
         if task.kind == "regression":
-            scale_targets(model, task, windows.truth)
-        self._teacher = guides.teacher and guides.teacher.to(workers.device)
-        self.objective = Objective(model.to(workers.device), recipe, task, workers)
-        self._shared_objective = workers.synchronised(self.objective)
-        peak_rate = schedule.learning_rate * REFERENCE_WIDTH / recipe.model.width
-        self.optimiser = Optimiser(model, schedule, schedule.epochs * self.epoch_steps, peak_rate)
+            scale_targets(model, task, self._windows.truth)
+        return Objective(model, recipe, task, self.workers)
 
-    def run_epoch(self, epoch: int, after_step: Callable[[], None]) -> dict[str, float]:
-        """Trains for epoch number `epoch`, from 0, and gives its mean loss and mean SSR."""
-        random, device = np.random.default_rng([self._schedule.seed, epoch]), self._workers.device
-        shape = self.epoch_steps, self._schedule.batch_size
-        totals = torch.zeros(2, device=device)
-        batches = self._windows.batches(*shape, random, self._share)
-        for step, arrays in enumerate(batches, start=epoch * self.epoch_steps):
-            tokens, expected = (torch.from_numpy(each).to(device) for each in arrays)
-            with torch.no_grad():
-                taught = None if self._teacher is None else self._teacher(tokens)
-            terms = self._shared_objective(self._scaling(tokens), expected, taught)
-            self.optimiser.descend(terms[0], step)
-            totals += terms[1:].detach()
+    def averaged_model(self) -> RFCrate:
+        """A copy with the averaged weights. It takes tokens as the front end gives them."""
+        return self.scaling.folded_into(self.optimiser.average).eval()
+
+    def run_epoch(self, index: int, after_step: Callable[[], None]) -> dict[str, float]:
+        """Trains for one epoch, counted from 0, and gives its mean loss and mean SSR."""
+        schedule, device = self.data.recipe.training, self.workers.device
+        random = np.random.default_rng([schedule.seed, index])
+        batches = self._windows.batches(
+            self.epoch_steps, schedule.batch_size, random, self._batch_slice
+        )
+        sums = torch.zeros(2, device=device)
+        for step, (windows, truth) in enumerate(batches, start=index * self.epoch_steps):
+            tokens = torch.from_numpy(windows).to(device)
+            expected = torch.from_numpy(truth).to(device)
+            sums += self._run_step(step, tokens, expected)
             after_step()
-        loss, ssr = self._workers.mean(totals / self.epoch_steps).tolist()
+        loss, ssr = self.workers.mean(sums / self.epoch_steps).tolist()
         return {"loss": loss, "ssr": ssr}
 
-    def result(self) -> RFCrate:
-        """The averaged weights, as a network that takes tokens as the front end gives them."""
-        return self._scaling.folded_into(self.optimiser.average).eval()
+    def _run_step(self, step: int, tokens: Tensor, expected: Tensor) -> Tensor:
+        """Updates the weights from one batch, and gives its [loss, SSR]."""
+        with torch.no_grad():
+            teacher_outputs = self._teacher(tokens) if self._teacher else None
+        scaled = self.scaling(tokens)
+        total, loss, ssr = self._synchronised_objective(scaled, expected, teacher_outputs)
+        self.optimiser.update(total, step)
+        return torch.stack([loss, ssr]).detach()

@@ -38,4 +38,4 @@ def test_two_processes_train_the_same_network_as_one(train, simulated_data, tmp_
 
 def test_a_batch_must_divide_among_the_processes():
     with pytest.raises(InputError, match="32 cannot be divided among 3"):
-        Workers(count=3).share(32)
+        Workers(count=3).batch_slice(32)

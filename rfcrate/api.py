@@ -1,0 +1,77 @@
+"""Training as a plain function. `rfcrate train` calls it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from rfcrate.capture import CaptureOptions
+from rfcrate.data import read_data_set
+from rfcrate.recipe import Recipe, load_recipe
+from rfcrate.run import CONFIG_NAME, Run
+from rfcrate.training.inputs import prepare
+from rfcrate.training.leakage import report_leakage
+
+DEFAULT_RECIPE = "wifi-gesture"
+DEFAULT_STUDENT_SIZE = "nano"
+
+
+def train(
+    data: Sequence[Path],
+    *,
+    config: str | None = None,
+    size: str | None = None,
+    settings: Sequence[str] = (),
+    out: Path | None = None,
+    init: Path | None = None,
+    teacher: Path | None = None,
+    device: str = "auto",
+    mac: str | None = None,
+    rate_hz: float | None = None,
+    strict: bool = False,
+    force: bool = False,
+) -> Run:
+    """Trains on the data sets in `data`, or resumes the unfinished run at `out`.
+
+    The arguments are the flags of `rfcrate train`, and `settings` its KEY=VALUE words.
+    """
+    init_run = Run.open(init) if init else None
+    teacher_run = Run.open(teacher) if teacher else None
+    recipe = _choose_recipe(config, size, settings, init_run, teacher_run)
+    options = CaptureOptions(mac, rate_hz)
+    entries = read_data_set(data)
+    out = out or Path("runs", f"{Path(recipe.name).name}-{recipe.size}")
+    # An earlier run's weights fit only the antennas and subcarriers that it was trained on.
+    earlier_run = init_run or teacher_run
+    layout = earlier_run.front_end.layout if earlier_run else None
+
+    # These load torch, which takes seconds. A mistake in a path or a setting is reported first.
+    from rfcrate.training.distributed import join_workers
+    from rfcrate.training.run_writer import RunFolder
+    from rfcrate.training.train import train_and_store
+    from rfcrate.training.transfer import Pretrained
+
+    RunFolder(out).refuse_if_taken(force)
+    with join_workers(device) as workers:
+        with workers.first_then_the_others():  # the first fills the token cache for all
+            prepared = prepare(recipe, entries, options, strict, layout)
+        pretrained = Pretrained.from_runs(prepared, init_run, teacher_run)
+        if workers.is_first:
+            report_leakage(prepared, entries)
+        return train_and_store(prepared, out, data, pretrained, workers, force)
+
+
+def _choose_recipe(
+    config: str | None,
+    size: str | None,
+    settings: Sequence[str],
+    init: Run | None,
+    teacher: Run | None,
+) -> Recipe:
+    """With no `config`, a run that is fine-tuned or distilled lends its own recipe."""
+    if config is None and init:
+        config = str(init.path / CONFIG_NAME)
+    elif config is None and teacher:
+        config = str(teacher.path / CONFIG_NAME)
+        size = size or DEFAULT_STUDENT_SIZE
+    return load_recipe(config or DEFAULT_RECIPE, size, settings)
