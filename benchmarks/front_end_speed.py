@@ -40,10 +40,10 @@ def with_scipy(csi):
 
 
 def as_a_stream(front_end, path, read_bytes):
-    data, parser, tokens = path.read_bytes(), front_end.parser(path.name), front_end.open()
+    data, parser, stream = path.read_bytes(), front_end.parser(path.name), front_end.open()
     for start in range(0, len(data), read_bytes):
         if runs := parser.feed(data[start : start + read_bytes]):
-            tokens.push(gather(runs, front_end.layout))
+            stream.push(gather(runs, front_end.layout))
 
 
 def median_seconds(jobs):
@@ -82,7 +82,8 @@ def main():
     rows = [[name, f"{share:.2%}", f"{speed:.1f}"] for name, (share, speed) in figures.items()]
     say_table([["job", "of one core", "times scipy's speed"], *rows])
     del figures["scipy"]
-    sys.exit(any(a > MAX_SHARE_OF_CORE or b < MIN_SPEED_UP for a, b in figures.values()))
+    shares, speed_ups = zip(*figures.values(), strict=True)
+    sys.exit(bool(max(shares) > MAX_SHARE_OF_CORE or min(speed_ups) < MIN_SPEED_UP))
 
 
 if __name__ == "__main__":

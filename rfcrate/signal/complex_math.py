@@ -1,4 +1,7 @@
-"""Complex arrays as their real and imaginary parts, on which numpy is several times as fast."""
+"""Small steps that the front ends share.
+
+They work on the real and imaginary parts of complex arrays, where numpy is several times as fast.
+"""
 
 from __future__ import annotations
 
@@ -8,15 +11,21 @@ from rfcrate.array_types import Complexes, Floats
 
 
 def parts(z: Complexes) -> Floats:
-    """[..., n] -> [..., 2 n], real and imaginary in turn. A view, where `z` is contiguous."""
+    """[..., n] -> [..., 2 n], real and imaginary interleaved. A view, where `z` is contiguous."""
     return np.ascontiguousarray(z).view(z.real.dtype)
 
 
+def hann(samples: int) -> Floats:
+    """A Hann window without the zero at each end, so that every sample counts."""
+    return np.hanning(samples + 2)[1:-1]
+
+
 def power(z: Complexes) -> Floats:
+    """|z|^2, without the square root that `abs` would take."""
     return z.real**2 + z.imag**2
 
 
 def mean_power(z: Complexes) -> Floats:
-    """Over the last axis."""
+    """The mean of |z|^2 over the last axis."""
     values = parts(z)
     return np.einsum("...i,...i->...", values, values) / z.shape[-1]

@@ -1,4 +1,9 @@
-"""The contract of a front end: packets in, tokens out, the same for training and the live loop."""
+"""The contract of a front end: packets in, tokens out, the same for training and the live loop.
+
+A token is a complex vector made from a stretch of signal, which is called a patch. A hop is one
+step of the stream: it adds one token, or one for each patch of an image. A window, which is what
+the model sees at once, is the tokens of the last `window_hops` hops.
+"""
 
 from __future__ import annotations
 
@@ -25,7 +30,7 @@ from rfcrate.signal.hops import Hops
 
 Self = TypeVar("Self", bound="FrontEnd")
 DEFAULT_OPTIONS = CaptureOptions()
-_WARN_OF_MISFITS_SHARE = 0.1
+_WARN_OF_MISMATCHED_SHARE = 0.1  # packets of another layout, against those that were used
 
 
 class TokenStream(ABC):
@@ -50,6 +55,8 @@ class PatchedImage:
 
 
 class FrontEnd(Settings, ABC):
+    """The settings of a front end, which runs and bundles store. `open` starts a stream."""
+
     packet_axes: ClassVar[tuple[str, str, str]] = ("rx", "tx", "subcarrier")
     measures_motion: ClassVar[bool] = True  # whether `Hops.motion_db` means anything
     has_static_channel: ClassVar[bool] = False  # whether mean amplitude fingerprints the room
@@ -139,7 +146,9 @@ class FrontEnd(Settings, ABC):
 
     @property
     def token_shape(self) -> tuple[int, int]:
-        return self.window_hops * self.hop_shape[0], self.hop_shape[1]
+        """(tokens per window, values per token)"""
+        tokens_per_hop, values = self.hop_shape
+        return self.window_hops * tokens_per_hop, values
 
     @property
     def is_fitted(self) -> bool:
@@ -160,7 +169,8 @@ class FrontEnd(Settings, ABC):
                 raise InputError(source, cause, f"Leave out {where}, or check the --config.")
         if self.arrays is None:
             return self._radio_parser(source, options)
-        arrays = self.arrays.model_copy(update={"rate_hz": options.rate_hz or self.arrays.rate_hz})
+        rate_hz = options.rate_hz or self.arrays.rate_hz
+        arrays = self.arrays.model_copy(update={"rate_hz": rate_hz})
         return ArrayParser(source, arrays, self._arrangement())
 
     def blocks(self, path: Path) -> Iterator[bytes] | None:  # noqa: ARG002
@@ -170,34 +180,39 @@ class FrontEnd(Settings, ABC):
     def read(self, path: Path, options: CaptureOptions = DEFAULT_OPTIONS) -> list[Packets]:
         return read_packets(path, self.parser(str(path), options))
 
-    @abstractmethod
     def as_packets(self, csi: Array, time_s: Array | None = None) -> Packets:
-        """A caller's array, with the axes of `arrays`, or else time and then `packet_axes`.
+        """Wraps a caller's array, whose axes are those of `arrays`, or else [time, *packet_axes].
 
-        With no times, the rate is steady.
+        Without `time_s`, the packets are taken to be evenly spaced.
         """
+        rate_hz = (self.arrays and self.arrays.rate_hz) or self._default_packet_rate_hz()
+        return self._arrangement().packets(csi, time_s, rate_hz, "the array")
 
     def tokenise(self, recording: Iterable[Packets], source: object) -> Hops:
         """All the hops of one recording, through the same stream as the live loop."""
         layout, stream = self.fitted_layout, self.open()
-        parts, misfits, steps = [], Counter[Layout](), 0
+        pieces = [Hops.empty(self.hop_shape)]
+        mismatched = Counter[Layout]()
+        any_matched, packet_count = False, 0
         first_s, last_s = np.inf, -np.inf
         for packets in recording:
             if packets.layout.covers(layout):
-                parts.append(stream.push(packets.select(layout)))
-                steps += len(packets)
+                pieces.append(stream.push(packets.select(layout)))
+                any_matched = True
+                packet_count += len(packets)
                 first_s = float(np.min(packets.time_s, initial=first_s))
                 last_s = float(np.max(packets.time_s, initial=last_s))
             else:
-                misfits[packets.layout] += len(packets)
-        if misfits and not parts:
-            raise self.mismatch(misfits.most_common(1)[0][0], source)
-        if misfits.total() > _WARN_OF_MISFITS_SHARE * steps:
-            other = misfits.most_common(1)[0][0]
-            warn(f"{source}: left out {misfits.total()} packets that come from {other}")
-        hops = Hops.join([Hops.empty(self.hop_shape), *parts])
+                mismatched[packets.layout] += len(packets)
+        if mismatched:
+            commonest = mismatched.most_common(1)[0][0]
+            if not any_matched:
+                raise self.mismatch(commonest, source)
+            if mismatched.total() > _WARN_OF_MISMATCHED_SHARE * packet_count:
+                warn(f"{source}: left out {mismatched.total()} packets that come from {commonest}")
+        hops = Hops.join(pieces)
         if not len(hops):
-            raise self.no_signal(source, stream, steps, max(last_s - first_s, 0.0))
+            raise self.no_signal(source, stream, packet_count, max(last_s - first_s, 0.0))
         if stream.non_finite_packets:
             warn(f"{source}: left out {stream.non_finite_packets} packets with NaN or infinity")
         return hops
@@ -206,7 +221,7 @@ class FrontEnd(Settings, ABC):
         return self.tokenise(self.read(path, options), path)
 
     def picture(self, tokens: Complexes) -> Floats:
-        """Levels [columns, rows] of consecutive hops' tokens, for display."""
+        """Tokens [hops, tokens per hop, values] -> brightness [time, rows], for display."""
         return np.log1p(np.abs(tokens)).mean(1)
 
     def mismatch(self, found: Layout, source: object) -> InputError:
@@ -214,16 +229,17 @@ class FrontEnd(Settings, ABC):
         return InputError(source, cause, "Record with that radio, or train a model for this one.")
 
     def no_signal(
-        self, source: object, stream: TokenStream, steps: int, seconds: float
+        self, source: object, stream: TokenStream, packet_count: int, seconds: float
     ) -> InputError:
-        """Why `stream` made no hop of this many packets, which last this long."""
+        """Explains why `stream` made no hop from `packet_count` packets that span `seconds`."""
         if stream.non_finite_packets:
             return InputError(source, "holds NaN or infinity", "Use zero for missing signal.")
         cause = f"has no unbroken {self.hop_span_s:.2f} s of signal (it lasts {seconds:.2f} s)"
         if self.arrays is None:
             return InputError(source, cause, "Record for longer, at a steady packet rate.")
         lengths = dict(zip(self.packet_axes, self.fitted_layout.shape, strict=True))
-        found = [{TIME: steps, IQ: 2, **lengths}[name] for name in self.arrays.axes]
+        lengths |= {TIME: packet_count, IQ: 2}
+        found = [lengths[name] for name in self.arrays.axes]
         cause += f": expected [{', '.join(self.arrays.axes)}] with more time, found {found}"
         return InputError(source, cause, "Check the order of the axes and the rate in the recipe.")
 
@@ -232,9 +248,9 @@ class FrontEnd(Settings, ABC):
 
     def _arrangement(self) -> Arrangement:
         axes = self.arrays.axes if self.arrays else (TIME, *self.packet_axes)
-        return Arrangement(axes, self.packet_axes, self.fitted_layout if self.is_fitted else None)
+        layout = self.fitted_layout if self.is_fitted else None
+        return Arrangement(axes, self.packet_axes, layout)
 
-    def _array_as_packets(self, array: Array, time_s: Array | None, rate_hz: float) -> Packets:
-        """`as_packets`, where `rate_hz` is the steady rate unless `arrays` declares another."""
-        rate_hz = (self.arrays and self.arrays.rate_hz) or rate_hz
-        return self._arrangement().packets(array, time_s, rate_hz, "the array")
+    def _default_packet_rate_hz(self) -> float:
+        """The rate of an array that comes with no times and no declared rate."""
+        return 1 / self.hop_duration_s

@@ -33,38 +33,51 @@ class Hops:
         return Hops(tokens, np.zeros(0), np.zeros(0, np.float32), np.zeros(0, bool))
 
     @staticmethod
-    def join(parts: Sequence[Hops]) -> Hops:
-        fields = zip(*(vars(part).values() for part in parts), strict=True)
+    def single(tokens: Complexes, end_s: float, motion_db: float, restarted: bool) -> Hops:
+        """One hop, from its tokens [tokens per hop, values]."""
+        return Hops(
+            tokens[None],
+            np.array([end_s]),
+            np.array([motion_db], np.float32),
+            np.array([restarted]),
+        )
+
+    @staticmethod
+    def join(pieces: Sequence[Hops]) -> Hops:
+        fields = zip(*(vars(piece).values() for piece in pieces), strict=True)
         return Hops(*(np.concatenate(field) for field in fields))
 
     def between(self, start_s: float | None, end_s: float | None) -> Hops:
         """The hops that end after `start_s` and no later than `end_s`, as views."""
-        first, stop = (
-            None if time_s is None else int(self.end_s.searchsorted(time_s + _CLOCK_TOLERANCE_S))
-            for time_s in (start_s, end_s)
-        )
+        first = None if start_s is None else self._count_ended_by(start_s)
+        stop = None if end_s is None else self._count_ended_by(end_s)
         return self[first:stop]
+
+    def _count_ended_by(self, time_s: float) -> int:
+        return int(self.end_s.searchsorted(time_s + _CLOCK_TOLERANCE_S))
 
     def window(self, start: int, window_hops: int) -> Complexes:
         """[tokens, values] from hop `start` on. What lies outside the recording is zero."""
         window = np.zeros((window_hops, *self.tokens.shape[1:]), np.complex64)
-        first, last = max(start, 0), min(start + window_hops, len(self))
-        if first < last:
-            window[first - start : last - start] = self.tokens[first:last]
+        first, stop = max(start, 0), min(start + window_hops, len(self))
+        if first < stop:
+            window[first - start : stop - start] = self.tokens[first:stop]
         return window.reshape(-1, window.shape[-1])
 
     def window_starts(self, window_hops: int) -> Ints:
-        """Where the windows that stand for this recording start.
+        """The first hop of each window by which this recording is scored.
 
-        A clip gets one: around it if it is short, over its strongest motion if it is a little
-        long. A recording of one and a half windows or more is tiled.
+        A recording that is shorter than a window is centred in one. One that is up to half as long
+        again gives the window with the most motion. A longer one is covered by evenly spaced ones.
         """
-        spare = len(self) - window_hops
-        if spare <= 0:
-            return np.array([spare // 2])
-        if 2 * spare < window_hops:
-            return np.array([np.convolve(self.motion_db, np.ones(window_hops), "valid").argmax()])
-        return np.linspace(0, spare, round(len(self) / window_hops)).round().astype(int)
+        spare_hops = len(self) - window_hops
+        if spare_hops <= 0:
+            return np.array([spare_hops // 2])
+        if 2 * spare_hops < window_hops:
+            motion_by_start = np.convolve(self.motion_db, np.ones(window_hops), "valid")
+            return np.array([motion_by_start.argmax()])
+        count = round(len(self) / window_hops)
+        return np.linspace(0, spare_hops, count).round().astype(int)
 
     def windows(self, window_hops: int) -> Complexes:
         """[windows, tokens, values]. A recording's result is the mean output over these."""

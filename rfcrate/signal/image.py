@@ -16,7 +16,7 @@ Length = Annotated[int, Field(ge=1, le=MAX_AXIS_LENGTH)]
 
 
 class ImageFrontEnd(FrameFrontEnd):
-    """For signals that were preprocessed elsewhere. docs/modalities.md explains each setting."""
+    """For signals that were preprocessed elsewhere. Each array is one window."""
 
     packet_axes = AXES
     measures_motion = False

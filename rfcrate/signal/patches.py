@@ -1,4 +1,4 @@
-"""What the front ends share whose every packet is a whole frame: an image, cut into patches."""
+"""The base of the front ends that turn each packet into an image, and cut that into patches."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ from typing import ClassVar
 import numpy as np
 from pydantic import PositiveInt
 
-from rfcrate.array_types import Array, Complexes
+from rfcrate.array_types import Complexes
 from rfcrate.capture.packets import Packets
 from rfcrate.signal.front_end import FrontEnd, PatchedImage, TokenStream
 from rfcrate.signal.hops import Hops
 
-STALL_FRAMES = 2.5  # one lost frame does not restart the window
+STALL_FRAMES = 2.5  # a longer gap restarts the window, so one lost frame does not
 MAX_FRAME_VALUES = 2**24
 
 
@@ -22,7 +22,8 @@ def cut_patches(image: Complexes, patch: tuple[int, int]) -> Complexes:
     as (row, column, channel), as in the authors' code."""
     (channels, height, width), (rows, columns) = image.shape, patch
     grid = image.reshape(channels, height // rows, rows, width // columns, columns)
-    return grid.transpose(1, 3, 2, 4, 0).reshape(-1, rows * columns * channels)
+    patches = grid.transpose(1, 3, 2, 4, 0)  # [patches down, patches across, row, column, channel]
+    return patches.reshape(-1, rows * columns * channels)
 
 
 class FrameFrontEnd(FrontEnd):
@@ -58,9 +59,6 @@ class FrameFrontEnd(FrontEnd):
     def open(self) -> TokenStream:
         return FrameStream(self)
 
-    def as_packets(self, csi: Array, time_s: Array | None = None) -> Packets:
-        return self._array_as_packets(csi, time_s, 1 / self.hop_duration_s)
-
     def _check_patches(self) -> None:
         channels, height, width = self.image_shape
         if height % self.patch[0] or width % self.patch[1]:
@@ -85,11 +83,10 @@ class FrameStream(TokenStream):
                 self.non_finite_packets += 1
                 continue
             restarted = time_s - self._latest_s > STALL_FRAMES * settings.hop_duration_s
-            self.stalls += bool(restarted and np.isfinite(self._latest_s))
+            if restarted and np.isfinite(self._latest_s):  # the first frame follows no stall
+                self.stalls += 1
             self._latest_s = time_s
-            tokens = cut_patches(image, settings.patch)[None]
-            end_s = np.array([round(time_s + settings.hop_duration_s, 9)])
-            hops.append(
-                Hops(tokens, end_s, np.array([motion_db], np.float32), np.array([restarted]))
-            )
+            tokens = cut_patches(image, settings.patch)
+            end_s = round(time_s + settings.hop_duration_s, 9)
+            hops.append(Hops.single(tokens, end_s, motion_db, restarted))
         return Hops.join([Hops.empty(settings.hop_shape), *hops])

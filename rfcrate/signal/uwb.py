@@ -14,16 +14,16 @@ from rfcrate.signal.slow_time import SlowTimeFrontEnd
 
 
 class UwbFrontEnd(SlowTimeFrontEnd):
-    """docs/modalities.md explains each setting."""
+    """A packet is one impulse response. Its taps are about 1 ns, or 30 cm of path, apart."""
 
     packet_axes = ("rx", "tx", "tap")
     sender_option = "link"
 
     kind: Literal["uwb"] = "uwb"
     layout: None = None
-    align: bool = True  # two nodes share no oscillator
-    taps: int = Field(35, ge=1, le=4096)  # a log with more gives its first ones
-    drop_taps: int = Field(20, ge=0)  # which hold the direct path; the paper's figure
+    align: bool = True  # two nodes share no oscillator, so each packet has a phase of its own
+    taps: int = Field(35, ge=1, le=4096)  # of a log with more, the first ones are read
+    drop_taps: int = Field(20, ge=0)  # early taps, with the direct path; 20 is the paper's choice
 
     @model_validator(mode="after")
     def _some_taps_are_left(self) -> UwbFrontEnd:

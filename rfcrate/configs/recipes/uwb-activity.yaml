@@ -3,7 +3,9 @@ size: nano
 front_end:
   kind: uwb
   taps: 35
-  drop_taps: 6  # the log starts 3 taps before the direct path; the paper's 20 would cut off 5 m
+  # A log starts 3 taps before the direct path, and a tap is 30 cm of path. So the paper's 20
+  # would remove every echo with a detour of under 5 m.
+  drop_taps: 6
   max_doppler_hz: 30
   pool: 4
   patch_s: 0.4

@@ -26,18 +26,23 @@ _TINY = 1e-20
 
 
 class FmcwFrontEnd(FrameFrontEnd):
-    """The defaults are one of HuPR's radars. docs/modalities.md explains each setting."""
+    """The defaults are those of one of HuPR's radars.
+
+    The image has a row for each range bin, a column for each azimuth bin, and a channel for each
+    radar and elevation bin.
+    """
 
     packet_axes = ("rx", "chirp", "sample")
     image_axis_names = ("Range bin", "Azimuth bin")
     sender_option = None
 
     kind: Literal["fmcw"] = "fmcw"
-    radars: tuple[FolderName, ...] = Field((), max_length=8)  # () is one radar, in one file
-    rate_hz: float = Field(10, gt=0, le=10_000)
-    chirps: int = Field(192, ge=2, le=4096)
+    radars: tuple[FolderName, ...] = Field((), max_length=8)  # subfolders; () is a single file
+    rate_hz: float = Field(10, gt=0, le=10_000)  # frames a second
+    chirps: int = Field(192, ge=2, le=4096)  # in a frame, of all transmitters together
     receivers: int = Field(4, ge=1, le=64)
-    samples: int = Field(256, ge=8, le=4096, multiple_of=2)
+    samples: int = Field(256, ge=8, le=4096, multiple_of=2)  # in a chirp
+    # Positions (across, up) in half wavelengths, in the order in which they chirp.
     transmitters: tuple[tuple[float, float], ...] = Field(
         IWR1843_TRANSMITTERS, min_length=1, max_length=16
     )
@@ -46,6 +51,8 @@ class FmcwFrontEnd(FrameFrontEnd):
     doppler_bins: int = Field(16, ge=2)
     azimuth_bins: int = Field(64, ge=1, le=256)
     elevation_bins: int = Field(8, ge=1, le=64)
+    # How the Doppler axis is folded away. The paper takes the complex mean, whose phase turns a
+    # full circle with every 2 mm of range. `power` drops that phase, and did better in simulation.
     doppler: Literal["power", "mean"] = "power"
     patch: tuple[PositiveInt, PositiveInt] = (16, 16)
     window_frames: int = Field(1, ge=1, le=1024)
@@ -89,23 +96,28 @@ class FmcwFrontEnd(FrameFrontEnd):
 
     def image(self, frame: Complexes) -> tuple[Complexes, float]:
         cube = _cube_of(self)
-        images, moving, static = [], 0.0, 0.0
+        images = []
+        moving_power = static_power = 0.0
         for radar in frame.reshape(-1, self.receivers, self.chirps, self.samples):
-            profiles = cube.range_profiles(radar)
+            profiles = cube.range_profiles(radar)  # [receivers, transmitters, loops, range]
             mean_chirp = profiles.mean(2, keepdims=True)
-            moving += float(power(profiles - mean_chirp).mean((0, 1, 2)).max())
-            static += float(power(mean_chirp).mean())
+            moving_by_range = power(profiles - mean_chirp).mean((0, 1, 2))
+            moving_power += float(moving_by_range.max())
+            static_power += float(power(mean_chirp).mean())
             spectrum = cube.spectrum(profiles)
-            image = _level_and_speed(spectrum) if self.doppler == "power" else _mean(spectrum)
-            images.append(image.swapaxes(0, 1))
-        return np.concatenate(images), float(10 * np.log10((moving + _TINY) / (static + _TINY)))
+            image = (
+                _level_and_speed(spectrum) if self.doppler == "power" else _complex_mean(spectrum)
+            )
+            images.append(image.swapaxes(0, 1))  # [elevation, range, azimuth]
+        motion_db = 10 * np.log10((moving_power + _TINY) / (static_power + _TINY))
+        return np.concatenate(images), float(motion_db)
 
     def picture(self, tokens: Complexes) -> Floats:
         """Levels [frames, range bins], from near to far."""
-        rows, columns = self.range_bins // self.patch[0], self.azimuth_bins // self.patch[1]
-        patches = np.abs(tokens).reshape(
-            -1, rows, columns, self.patch[0], tokens.shape[-1] // self.patch[0]
-        )
+        patch_rows, patch_columns = self.patch
+        down, across = self.range_bins // patch_rows, self.azimuth_bins // patch_columns
+        row_values = tokens.shape[-1] // patch_rows
+        patches = np.abs(tokens).reshape(-1, down, across, patch_rows, row_values)
         return patches.max((2, 4)).reshape(-1, self.range_bins)
 
     def blocks(self, path: Path) -> Iterator[bytes] | None:
@@ -140,15 +152,19 @@ def _cube_of(radar: FmcwFrontEnd) -> RadarCube:
 
 
 def _level_and_speed(spectrum: Complexes) -> Complexes:
-    """The log of the power over Doppler, times 1 + i (its mean Doppler bin, scaled to +-1)."""
-    powers, count = power(spectrum), len(spectrum)
+    """Folds [Doppler, ...] into level * (1 + i speed).
+
+    The level is the log of the total power, and the speed is the mean Doppler bin, scaled to +-1.
+    """
+    powers, doppler_bins = power(spectrum), len(spectrum)
     total = powers.sum(0)
-    speeds = (centred(count) / (count / 2)).astype(np.float32)
-    speed = np.tensordot(speeds, powers, 1) / (total + _TINY)
-    return (np.log1p(total / (total.mean() + _TINY)) * (1 + 1j * speed)).astype(np.complex64)
+    bin_speeds = (centred(doppler_bins) / (doppler_bins / 2)).astype(np.float32)
+    speed = np.tensordot(bin_speeds, powers, 1) / (total + _TINY)
+    level = np.log1p(total / (total.mean() + _TINY))
+    return (level * (1 + 1j * speed)).astype(np.complex64)
 
 
-def _mean(spectrum: Complexes) -> Complexes:
+def _complex_mean(spectrum: Complexes) -> Complexes:
     """The paper's complex mean over Doppler, at unit power."""
     mean = spectrum.mean(0)
     return (mean / np.sqrt(power(mean).mean() + _TINY)).astype(np.complex64)

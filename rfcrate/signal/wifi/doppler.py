@@ -1,4 +1,12 @@
-"""From evenly sampled links to frames of a complex Doppler spectrum free of static phase."""
+"""From evenly sampled links to frames of a Doppler spectrum that says little about the room.
+
+The static paths identify the room, and often the class that was recorded in it, but say nothing of
+the motion. So their mean and their phase are taken out, and the rest is pooled over links and
+subcarriers. Median filters, whitening and normalising the level bring no further accuracy.
+
+The axis `sign` has length 2: the positive Doppler shifts, then the negative ones. `link_power` is
+the moving paths' power, averaged over subcarriers: [frames, sign, bins, links].
+"""
 
 from __future__ import annotations
 
@@ -7,35 +15,40 @@ from collections.abc import Sequence
 import numpy as np
 
 from rfcrate.array_types import Complexes, Floats
-from rfcrate.signal.complex_math import mean_power
+from rfcrate.signal.complex_math import hann, mean_power
 
 _TINY = 1e-12
 
 
 def analysis_matrix(frame_samples: int, bins: int) -> Complexes:
-    """[1 + 2 bins, frame samples]: a frame's mean, then its Hann-windowed Fourier coefficients at
-    +1 to +bins and -1 to -bins cycles a frame, with that mean (the static paths) taken out."""
-    window = np.hanning(frame_samples + 2)[1:-1]
+    """[1 + 2 bins, frame samples]. Row 0 takes a frame's Hann-weighted mean: the static paths.
+
+    The other rows take the windowed DFT of the frame less that mean, at bins +1 to +`bins` and
+    then -1 to -`bins`.
+    """
+    window = hann(frame_samples)
     window /= window.sum()
-    cycles = np.r_[1 : bins + 1, -1 : -bins - 1 : -1]
-    fourier = window * np.exp(-2j * np.pi * np.outer(cycles, range(frame_samples)) / frame_samples)
-    return np.vstack([window, fourier - fourier.sum(1, keepdims=True) * window]).astype(
-        np.complex64
-    )
+    positive = np.arange(1, bins + 1)
+    cycles = np.outer(np.concatenate([positive, -positive]), range(frame_samples))
+    dft = window * np.exp(-2j * np.pi * cycles / frame_samples)
+    dft_less_mean = dft - dft.sum(1, keepdims=True) * window
+    return np.vstack([window, dft_less_mean]).astype(np.complex64)
 
 
 def split_static(frames: Complexes, matrix: Complexes) -> tuple[Complexes, Complexes]:
     """[frames, samples, links, subcarriers] -> static [frames, links, subcarriers] and moving
     [frames, sign, bins, links, subcarriers], whose phase is relative to the static paths'."""
     count, samples, *channels = frames.shape
-    spectrum = (matrix @ frames.reshape(count, samples, -1)).reshape(count, -1, *channels)
+    spectrum = matrix @ frames.reshape(count, samples, -1)
+    spectrum = spectrum.reshape(count, -1, *channels)
     static = spectrum[:, 0]
-    moving = spectrum[:, 1:] * (static.conj() / (np.abs(static) + _TINY))[:, None]
+    undo_static_phase = static.conj() / (np.abs(static) + _TINY)
+    moving = spectrum[:, 1:] * undo_static_phase[:, None]
     return static, moving.reshape(count, 2, -1, *channels)
 
 
 def level(power: Floats, floor: float) -> Floats:
-    """A logarithm that is 0 for silence."""
+    """log(1 + power / floor): a logarithm of power that fades to 0 below `floor`."""
     return np.log1p(power / floor)
 
 
@@ -48,36 +61,46 @@ def pooled_spectrum(
     a moving path is longer than the direct one, so its phase falls across subcarriers at the true
     Doppler shift and rises at the mirror image. Correlating subcarriers `lag` apart tells which.
     """
-    bin_power = link_power.mean((1, 3))
-    spectra, mirrored = [], moving.conj()
+    bin_power = link_power.mean((1, 3))  # [frames, bins]
+    conjugate = moving.conj()
+    spectra = []
     for lag in lags:
-        later, earlier = moving[..., lag:], mirrored[..., :-lag]
-        slope = np.einsum("fabls,fabls->fab", later, earlier).imag / later[0, 0, 0].size
-        direction = (slope[:, 1] - slope[:, 0]) / (bin_power + _TINY)
+        upper, lower = moving[..., lag:], conjugate[..., :-lag]
+        correlation = np.einsum("fabls,fabls->fab", upper, lower)  # [frames, sign, bins]
+        terms = upper[0, 0, 0].size
+        phase_slope = correlation.imag / terms
+        direction = (phase_slope[:, 1] - phase_slope[:, 0]) / (bin_power + _TINY)
         spectra.append(level(bin_power, floor) * (1 + 1j * direction))
     return np.concatenate(spectra, axis=1)
 
 
-def link_leans(link_power: Floats, floor: float) -> Floats:
-    """[frames, links]: how far each link's spectrum leans to +f, times the level of all motion.
+def link_asymmetry(link_power: Floats, floor: float) -> Floats:
+    """[frames, links]: (P+ - P-) / (P+ + P-) of each link, times the level of all motion.
 
-    Each link's share of that motion is left out on purpose: it carries the static channel.
+    P+ and P- are its power at positive and at negative shifts. Each link's share of the total power
+    is left out on purpose: it carries the static channel, and costs accuracy on a new person.
     """
-    by_sign = link_power.sum(2)
-    lean = (by_sign[:, 0] - by_sign[:, 1]) / (by_sign.sum(1) + _TINY)
-    return lean * level(link_power.mean((1, 3)), floor).mean(1, keepdims=True)
+    by_sign = link_power.sum(2)  # [frames, sign, links]
+    asymmetry = (by_sign[:, 0] - by_sign[:, 1]) / (by_sign.sum(1) + _TINY)
+    bin_levels = level(link_power.mean((1, 3)), floor)  # [frames, bins]
+    return asymmetry * bin_levels.mean(1, keepdims=True)
 
 
 def static_change(statics: Complexes, count: int, lags: Sequence[int], floor: float) -> Floats:
-    """[count, lags]: how far each of the last `count` static channels is from those `lags` frames
-    before it. Sitting down leaves the room changed; picking something up does not."""
+    """[count, lags]: how far the static channel has moved in the last `lags` frames.
+
+    It is given for the last `count` of `statics` [frames, links, subcarriers]. Sitting down leaves
+    the room changed; picking something up does not.
+    """
     now = np.arange(len(statics) - count, len(statics))[:, None]
     before = np.maximum(now - np.array(lags, int), 0)
-    return level(mean_power(statics[now] - statics[before]).mean(2), 10 * floor)
+    change = statics[now] - statics[before]  # [count, lags, links, subcarriers]
+    return level(mean_power(change).mean(2), 10 * floor)
 
 
 def motion_db(link_power: Floats, static: Complexes) -> float:
     """Moving over static power. Bin k counts 1/k, as high bins hold more noise than motion."""
     by_bin = link_power.mean((0, 3)).sum(0)
-    moving = (by_bin / np.arange(1, len(by_bin) + 1)).sum()
-    return 10 * np.log10(moving / (mean_power(static).mean() + _TINY) + _TINY)
+    moving_power = (by_bin / np.arange(1, len(by_bin) + 1)).sum()
+    static_power = mean_power(static).mean()
+    return 10 * np.log10(moving_power / (static_power + _TINY) + _TINY)

@@ -20,31 +20,38 @@ from rfcrate.signal.resample import Batch, HopBatcher, Interpolator
 from rfcrate.signal.wifi import cleaning, doppler
 from rfcrate.signal.wifi.rhythm import Rhythm
 
-_ODD_SHARE = 0.05  # of the packets: a few odd recordings must not cost the model an antenna
+# So many of the packets may lack an antenna before the model goes without it.
+_MAX_NARROW_SHARE = 0.05
+_MAX_CYCLES_PER_PACKET = 0.6  # of the highest Doppler shift: Nyquist's 0.5, with some slack
 
 
 class WifiFrontEnd(FrontEnd):
-    """docs/front-end.md explains each setting."""
+    """Packets are cleaned, resampled and cut into short frames. A token is a run of frames.
+
+    A frame's values are, in order: a Doppler spectrum for each of `direction_lags`, a value for
+    each of `change_lags_s` and of `rhythm_lags_s`, and with `per_link` a value for each link.
+    """
 
     has_static_channel = True
 
     kind: Literal["wifi"] = "wifi"
-    rate_hz: float = Field(100, gt=0, le=10_000)
-    max_gap_s: float = Field(0.5, gt=0, le=10)
+    rate_hz: float = Field(100, gt=0, le=10_000)  # after resampling; faster packets are averaged
+    max_gap_s: float = Field(0.5, gt=0, le=10)  # a longer pause restarts the stream
     repair_quarter_turns: bool = True
-    frame_s: float = Field(0.4, gt=0, le=60)
+    frame_s: float = Field(0.4, gt=0, le=60)  # Doppler bins are 1 / frame_s apart
     frame_step_s: float = Field(0.05, gt=0, le=60)
-    max_doppler_hz: float = Field(30, gt=0)
-    floor_db: float = Field(-50, ge=-100, le=0)
+    max_doppler_hz: float = Field(30, gt=0)  # at 5 GHz, 1 m/s of path length is 17 Hz
+    floor_db: float = Field(-50, ge=-100, le=0)  # weaker motion, against the static paths, fades
+    # Distances in subcarriers, across which the phase slope gives the direction of motion.
     direction_lags: tuple[Annotated[int, Field(gt=0, le=4096)], ...] = Field(
         (4,), min_length=1, max_length=8
     )
-    change_lags_s: tuple[PositiveFloat, ...] = Field((), max_length=16)
-    rhythm_lags_s: tuple[PositiveFloat, ...] = Field((), max_length=64)
-    per_link: bool = False
-    patch_s: float = Field(0.6, gt=0, le=600)
-    hop_s: float = Field(0.15, gt=0, le=600)
-    window_s: float = Field(3.0, gt=0, le=3600)
+    change_lags_s: tuple[PositiveFloat, ...] = Field((), max_length=16)  # doppler.static_change
+    rhythm_lags_s: tuple[PositiveFloat, ...] = Field((), max_length=64)  # rhythm.py
+    per_link: bool = False  # helps in one room, but ties the model to where the antennas stand
+    patch_s: float = Field(0.6, gt=0, le=600)  # the span of one token
+    hop_s: float = Field(0.15, gt=0, le=600)  # the step from one token to the next
+    window_s: float = Field(3.0, gt=0, le=3600)  # what the model sees at once
 
     @model_validator(mode="after")
     def _durations_fit(self) -> WifiFrontEnd:
@@ -68,6 +75,7 @@ class WifiFrontEnd(FrontEnd):
 
     @property
     def bins(self) -> int:
+        """How many Doppler bins there are on each side of 0 Hz."""
         return int(self.max_doppler_hz * self.samples(self.frame_s) / self.rate_hz + 1e-9)
 
     @property
@@ -90,7 +98,7 @@ class WifiFrontEnd(FrontEnd):
 
     @property
     def hop_span_s(self) -> float:
-        """Of `motion_db`, and of the frames that a hop adds to its patch."""
+        """The span of a hop's new frames, which give `motion_db`. Its patch reaches further."""
         return self.hop_duration_s + self.frame_s - self.frame_step_s
 
     @property
@@ -125,21 +133,24 @@ class WifiFrontEnd(FrontEnd):
 
     def fitted_to(self, recordings: Sequence[Sequence[Packets]]) -> WifiFrontEnd:
         runs = [packets for recording in recordings for packets in recording]
-        period_s = float(np.median(np.concatenate([[0.0], *(np.diff(run.time_s) for run in runs)])))
-        if self.max_doppler_hz * period_s > 0.6:
+        intervals_s = np.concatenate([[0.0], *(np.diff(run.time_s) for run in runs)])  # never empty
+        period_s = float(np.median(intervals_s))
+        if self.max_doppler_hz * period_s > _MAX_CYCLES_PER_PACKET:
             warn(
                 f"{1 / period_s:.3g} packets a second show Doppler up to {0.5 / period_s:.3g} Hz, "
                 f"but front_end.max_doppler_hz is {self.max_doppler_hz:g}. Send faster, or lower it"
             )
-        return self.model_copy(update={"layout": self.layout or shared_layout(runs, _ODD_SHARE)})
+        layout = self.layout or shared_layout(runs, _MAX_NARROW_SHARE)
+        return self.model_copy(update={"layout": layout})
 
-    def as_packets(self, csi: Array, time_s: Array | None = None) -> Packets:
-        return self._array_as_packets(csi, time_s, self.rate_hz)
+    def _default_packet_rate_hz(self) -> float:
+        return self.rate_hz
 
     def picture(self, tokens: Complexes) -> Floats:
         """Levels [frames, 2 bins] of consecutive tokens, from receding fast to approaching fast."""
         patches = tokens.reshape(-1, self.frames(self.patch_s), self.frame_values)
-        spectrum = patches[:, -self.frames(self.hop_s) :, : self.bins].reshape(-1, self.bins)
+        new_frames = patches[:, -self.frames(self.hop_s) :]  # the others were in the patch before
+        spectrum = new_frames[..., : self.bins].reshape(-1, self.bins)
         receding, approaching = spectrum.real - spectrum.imag, spectrum.real + spectrum.imag
         return np.hstack([receding[:, ::-1], approaching]).clip(0)
 
@@ -152,12 +163,14 @@ class WifiStream(TokenStream):
                 layout, "has fewer than two usable subcarriers", "Use another capture."
             )
         self._settings = settings
+        # Null and guard subcarriers hold junk, which would upset the gain.
         self._usable = np.searchsorted(layout.subcarriers, layout.usable)
         spacing = np.median(np.diff(layout.usable))  # an Intel 5300 reports every other subcarrier
         lags = np.round(np.array(settings.direction_lags) / spacing)
         self._direction_lags = lags.clip(1, len(self._usable) - 1).astype(int).tolist()
         self._change_lags = [settings.frames(lag_s) for lag_s in settings.change_lags_s]
-        self._matrix = doppler.analysis_matrix(settings.samples(settings.frame_s), settings.bins)
+        self._frame_samples = settings.samples(settings.frame_s)
+        self._matrix = doppler.analysis_matrix(self._frame_samples, settings.bins)
         self._floor = 10 ** (settings.floor_db / 10)
         self._hop_shape = settings.hop_shape
         self._channels = (cleaning.link_count(*layout.shape[:2]), len(self._usable))
@@ -171,8 +184,10 @@ class WifiStream(TokenStream):
         for batch in self._batcher.push(csi, packets.time_s):
             if batch.restarted:
                 self._restart()
-            if len(places := self._new_frames(self._resampled_links(batch))):
-                hops.append(self._hop(places, batch.grid_s[-1]))
+            samples = self._resampled_links(batch)
+            frame_indices = self._add_samples(samples)
+            if len(frame_indices):
+                hops.append(self._hop(frame_indices, batch.grid_s[-1]))
         self.stalls = self._batcher.stalls
         self.non_finite_packets = self._batcher.non_finite_packets
         return Hops.join(hops) if hops else Hops.empty(self._hop_shape)
@@ -184,37 +199,43 @@ class WifiStream(TokenStream):
         self._patch = np.zeros(self._hop_shape[1], np.complex64)
         self._restarted = True
         lags = [self._settings.samples(lag_s) for lag_s in self._settings.rhythm_lags_s]
-        self._rhythm = Rhythm(lags, self._matrix.shape[1], 10 * self._floor) if lags else None
+        self._rhythm = Rhythm(lags, self._frame_samples, 10 * self._floor) if lags else None
 
     def _resampled_links(self, batch: Batch) -> Complexes:
+        """[samples, links, subcarriers]"""
         links = cleaning.conjugate_multiply(cleaning.normalise_gain(batch.csi))
         if self._settings.repair_quarter_turns:
             links = self._repair(links)
         return self._interpolate(links, batch.time_s, batch.grid_s)
 
-    def _new_frames(self, samples: Complexes) -> Ints:
-        """The frames that end among these samples, as places [frames, samples] from the end."""
-        length, step = self._matrix.shape[1], self._settings.samples(self._settings.frame_step_s)
+    def _add_samples(self, samples: Complexes) -> Ints:
+        """Stores them, and gives the frames that they complete.
+
+        The result is [frames, samples]: negative indices into `_samples`, whose newest is -1.
+        """
+        length, step = self._frame_samples, self._settings.samples(self._settings.frame_step_s)
         self._samples = np.concatenate([self._samples[-length:], samples])
         if self._rhythm:
             self._rhythm.push(samples)
         starts = -length - np.arange(0, len(samples), step)[::-1]
-        return starts[starts >= -len(self._samples), None] + np.arange(length)
+        starts = starts[starts >= -len(self._samples)]  # after a restart, the first are incomplete
+        return starts[:, None] + np.arange(length)
 
-    def _hop(self, places: Ints, end_s: float) -> Hops:
-        static, moving = doppler.split_static(self._samples[places], self._matrix)
+    def _hop(self, frame_indices: Ints, end_s: float) -> Hops:
+        static, moving = doppler.split_static(self._samples[frame_indices], self._matrix)
         link_power = mean_power(moving)  # [frames, sign, bins, links]
         spectrum = doppler.pooled_spectrum(moving, link_power, self._direction_lags, self._floor)
-        columns: list[Array] = [spectrum]
+        features: list[Array] = [spectrum]  # each is [frames, values]
         if lags := self._change_lags:
             self._statics = np.concatenate([self._statics[-max(lags) :], static])
-            columns.append(doppler.static_change(self._statics, len(static), lags, self._floor))
+            features.append(doppler.static_change(self._statics, len(static), lags, self._floor))
         if self._rhythm:
-            columns.append(self._rhythm.curves(places))
+            features.append(self._rhythm.curves(frame_indices))
         if self._settings.per_link:
-            columns.append(doppler.link_leans(link_power, self._floor))
-        values = np.hstack(columns).astype(np.complex64).ravel()
+            features.append(doppler.link_asymmetry(link_power, self._floor))
+        values = np.hstack(features).astype(np.complex64).ravel()
+        # The new frames push the oldest ones out of the patch.
         self._patch = np.concatenate([self._patch[len(values) :], values])
-        motion = np.array([doppler.motion_db(link_power, static)], np.float32)
+        motion_db = doppler.motion_db(link_power, static)
         restarted, self._restarted = self._restarted, False
-        return Hops(self._patch[None, None], np.array([end_s]), motion, np.array([restarted]))
+        return Hops.single(self._patch[None], end_s, motion_db, restarted)
