@@ -17,7 +17,7 @@ class Simulator(NamedTuple):
     module: str  # in rfcrate.simulate.data_sets, with a function write_data_set
     rows: str  # what its manifest lists
     recipe: str  # a shipped one, or a file in the data set
-    own_option: str | None = None
+    own_option: str | None = None  # the one of --radio and --full-frames that applies to it
 
 
 KINDS = {
@@ -71,25 +71,22 @@ def simulate(
     if kind not in KINDS:
         raise InputError("KIND", f"there is no simulator named '{kind}'", suggest(kind, KINDS))
     simulator = KINDS[kind]
-    special: dict[str, Any] = {"radio": radio and radio.value, "full_frames": full_frames}
-    for name, value in special.items():
+    kind_options: dict[str, Any] = {"radio": radio and radio.value, "full_frames": full_frames}
+    for name, value in kind_options.items():
         if value and name != simulator.own_option:
             raise InputError(
                 f"--{name.replace('_', '-')}", f"does not apply to {kind}", "Leave it out."
             )
     refuse_overwrite(out, force)
-    given = {
-        name: value
-        for name, value in {**special, "people": people, "takes": takes}.items()
-        if value
-    }
+    options = {**kind_options, "people": people, "takes": takes}
+    given = {name: value for name, value in options.items() if value}  # each KIND has its defaults
     module = import_module(f"rfcrate.simulate.data_sets.{simulator.module}")
     count = module.write_data_set(out, seed=seed, **given)
     say(f"Wrote {count} simulated {simulator.rows} to {out}")
     if kind == "wifi":
         truth = out / "session.json"
-        session = next(path for path in out.glob("session.*") if path != truth)
+        recording = next(path for path in out.glob("session.*") if path != truth)
         say(f"Labels: {', '.join(module.LABELS)}")
-        say(f"To replay: {session}, whose true events are in {truth}")
+        say(f"To replay: {recording}, whose true events are in {truth}")
     train = ["rfcrate", "train", "--data", str(out), "--config", simulator.recipe.format(out=out)]
     say(f"To train: {shlex.join(train)} --out runs/{kind}")

@@ -1,10 +1,10 @@
 """One radio, one room and one person, for as long as you like: gestures in, bytes out.
 
-session = LiveSimulation("esp32", seed=1)
-data = session.record(2.0)  # two seconds at rest
-session.perform("push", after_s=0.5)
-data += session.record(4.0)
-session.movements  # what happened when
+simulation = LiveSimulation("esp32", seed=1)
+data = simulation.record(2.0)  # two seconds at rest
+simulation.perform("push", after_s=0.5)
+data += simulation.record(4.0)
+simulation.movements  # what happened when
 """
 
 from __future__ import annotations
@@ -44,8 +44,9 @@ class LiveSimulation(Scene):
         """Has the person start a gesture `after_s` from now."""
         if label not in GESTURES:
             raise InputError(label, "is not a simulated gesture", suggest(label, GESTURES))
-        self.movements.append(self.person.perform(label, self.time_s + after_s, self._rng))
-        return self.movements[-1]
+        movement = self.person.perform(label, self.time_s + after_s, self._rng)
+        self.movements.append(movement)
+        return movement
 
     def _reflectors(self, time_s: Floats) -> list[Reflector]:
         under_way = [m for m in self.movements if m.end_s > time_s[0] and m.start_s < time_s[-1]]

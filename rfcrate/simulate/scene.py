@@ -14,7 +14,7 @@ from rfcrate.simulate.radio.channel import Reflector, Room
 from rfcrate.simulate.radio.impairments import Impairments
 from rfcrate.simulate.radio.wifi import RADIOS, SUBCARRIER_SPACING_HZ
 
-DIRECT_PATH_COUNTS = 35.0  # in the radio's 8-bit values
+DIRECT_PATH_COUNTS = 35.0  # the direct path's amplitude in the radio's 8-bit values
 BLOCK_PACKETS = 1000  # bounds the working memory of a long recording
 TYPICAL = Impairments()
 
@@ -22,11 +22,13 @@ Body = Callable[[Floats], list[Reflector]]  # where its parts are at these times
 
 
 def reflectors_of(joints_m: Floats) -> list[Reflector]:
-    """Of a stick figure's joints [times, joints, 3]."""
+    """The parts that reflect, of a stick figure whose joints are at [times, joints, 3]."""
     return list(map(Reflector, scatterers_m(joints_m).swapaxes(0, 1), CROSS_SECTIONS_M2))
 
 
 class Scene:
+    """It keeps a clock, so each call of `record` goes on where the last one ended."""
+
     def __init__(
         self,
         radio: str,
@@ -45,22 +47,23 @@ class Scene:
         self._body, self._rng, self._clock_start_us = body, rng, clock_start_us
 
     def record(self, seconds: float) -> bytes:
-        """What the radio writes in the next `seconds`: whole packets, so a capture by itself."""
+        """What the radio writes in the next `seconds`. It is a valid capture file by itself."""
         first = self._packets_due()
-        self.stall(seconds)
-        last = self._packets_due()
-        starts = range(first, last, BLOCK_PACKETS)
-        return b"".join(self._block(start, min(start + BLOCK_PACKETS, last)) for start in starts)
+        self.time_s += seconds
+        stop = self._packets_due()
+        starts = range(first, stop, BLOCK_PACKETS)
+        return b"".join(self._block(start, min(start + BLOCK_PACKETS, stop)) for start in starts)
 
     def stall(self, seconds: float) -> None:
         """Lets time pass in which no packet arrives."""
         self.time_s += seconds
 
     def _packets_due(self) -> int:
+        """How many have been sent by now. Rounding keeps float error from adding one."""
         return math.ceil(round(self.time_s * self.rate_hz, 4))
 
-    def _block(self, first: int, last: int) -> bytes:
-        due_s = np.arange(first, last) / self.rate_hz
+    def _block(self, first: int, stop: int) -> bytes:
+        due_s = np.arange(first, stop) / self.rate_hz
         time_s = self.impairments.arrivals(due_s, 1 / self.rate_hz, self._rng)
         if not len(time_s):
             return b""
@@ -69,4 +72,5 @@ class Scene:
         channel = self.room.channel(self._body(time_s), self.radio.antennas, tones_hz)
         csi = DIRECT_PATH_COUNTS * self.impairments.measure(channel, offsets_hz, self._rng)
         clock_us = self._clock_start_us + np.rint(time_s * 1e6).astype(np.int64)
-        return self.radio.encode(csi, clock_us, (time_s * self.rate_hz + 1e-6).astype(np.int64))
+        packet_numbers = (time_s * self.rate_hz + 1e-6).astype(np.int64)
+        return self.radio.encode(csi, clock_us, packet_numbers)

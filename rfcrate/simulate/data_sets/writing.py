@@ -15,18 +15,20 @@ from rfcrate.simulate.scene import Scene
 
 NOTICE_FILE = "SIMULATED.txt"
 NOTICE = """\
-These recordings are simulated. No radio and no person took part.
-Made by: rfcrate simulate {kind} {flags}
+These recordings are simulated. No {sensor} and no person took part.
+Made by: {command}
 """
 
 
 @dataclass
 class Draft:
+    """A data set that is being written, in a temporary folder."""
+
     path: Path
     entries: list[Entry] = field(default_factory=list)
 
     def add(self, scene: Scene, seconds: float, *rows: Entry) -> None:
-        """Records one file. The path of its `rows` is relative, and lacks the radio's suffix."""
+        """Records one file, and lists `rows` for it. Their path is relative and has no suffix."""
         file = self.path / rows[0].path.with_suffix(scene.radio.suffix)
         file.parent.mkdir(exist_ok=True)
         file.write_bytes(scene.record(seconds))
@@ -34,13 +36,27 @@ class Draft:
 
 
 @contextmanager
-def simulated_folder(folder: Path, kind: str, **options: object) -> Iterator[Draft]:
-    """It appears whole or not at all, and replaces nothing but other simulated data."""
-    flags = " ".join(f"--{name} {value}" for name, value in options.items())
+def wifi_data_set(
+    folder: Path, kind: str, radio: str, people: int, takes: int, seed: int
+) -> Iterator[Draft]:
+    """The folder appears whole or not at all, and replaces nothing but other simulated data."""
     with atomic_folder(folder, NOTICE_FILE) as path:
-        yield (draft := Draft(path))
+        draft = Draft(path)
+        yield draft
         write_manifest(path / MANIFEST_NAME, draft.entries)
-        (path / NOTICE_FILE).write_text(NOTICE.format(kind=kind, flags=flags))
+        write_notice(path, kind, radio=radio, people=people, takes=takes, seed=seed)
+
+
+def write_notice(folder: Path, kind: str, sensor: str = "radio", **options: object) -> None:
+    """Says that the data is simulated, and which command made it."""
+    words = [f"rfcrate simulate {kind}"]
+    for name, value in options.items():
+        flag = "--" + name.replace("_", "-")
+        if value is True:
+            words.append(flag)
+        elif value is not False:
+            words.append(f"{flag} {value}")
+    (folder / NOTICE_FILE).write_text(NOTICE.format(sensor=sensor, command=" ".join(words)))
 
 
 def split_of(index: int, count: int) -> str:

@@ -18,13 +18,16 @@ DURATIONS_S = {
     "standfromlie": 2.8,
     "bodyrotate": 2.8,
 }
-REST_S = (2.0, 3.0)
+REST_S = (2.0, 3.0)  # the shortest and the longest
 STEPS_PER_S = 1.8
-BREATHS_PER_S, BREATH_RAD = 0.25, 0.008
+BREATHS_PER_S = 0.25
+BREATH_RAD = 0.008  # how far a breath rocks the trunk
 
 
 @dataclass(frozen=True)
 class Act:
+    """One performance of an activity."""
+
     label: str
     start_s: float
     end_s: float
@@ -44,20 +47,25 @@ class Routine:
             start_s = round(time_s + rng.uniform(*REST_S), 2)
             time_s = round(start_s + DURATIONS_S[label] * pace * rng.uniform(0.9, 1.1), 2)
             acts.append(Act(label, start_s, time_s))
-        sides = np.outer((-1) ** np.arange(rounds + 1), (0.6, -0.6, 0))
-        return Routine(acts, sides + rng.uniform(-0.3, 0.3, (rounds + 1, 3)) + (0, 0, -2.4))
+        # The walks go to and fro between two corners, and never end in quite the same spot.
+        corners = np.outer((-1) ** np.arange(rounds + 1), (0.6, -0.6, 0))
+        scatter = rng.uniform(-0.3, 0.3, (rounds + 1, 3))
+        return Routine(acts, corners + scatter + (0, 0, -2.4))
 
     @property
     def duration_s(self) -> float:
         return self.acts[-1].end_s + REST_S[1]
 
     def posture(self, time_s: Floats) -> Posture:
-        walked, turned = self._done("walk", time_s), self._done("bodyrotate", time_s)
-        seated = self._done("sit", time_s) - self._done("stand", time_s)
-        lying = self._done("liedown", time_s) - self._done("standfromlie", time_s)
-        x_m, y_m, heading = (np.interp(walked, range(len(self.spots)), own) for own in self.spots.T)
-        step = np.sin(np.pi * (walked % 1)) * np.sin(np.pi * STEPS_PER_S * time_s)
+        walked, turned = self._times_done("walk", time_s), self._times_done("bodyrotate", time_s)
+        seated = self._times_done("sit", time_s) - self._times_done("stand", time_s)
+        lying = self._times_done("liedown", time_s) - self._times_done("standfromlie", time_s)
+        walks = range(len(self.spots))
+        x_m, y_m, heading = (np.interp(walked, walks, values) for values in self.spots.T)
+        # sin(pi x) peaks halfway through an activity, and is 0 before and after it.
+        stride = np.sin(np.pi * (walked % 1))
         crouch, bow = np.sin(np.pi * lying), np.sin(np.pi * seated)
+        step = stride * np.sin(np.pi * STEPS_PER_S * time_s)
         thigh = np.pi / 2 * (seated + lying) + 0.9 * crouch
         knee = np.pi / 2 * seated + 2.0 * crouch
         breath = BREATH_RAD * np.sin(2 * np.pi * BREATHS_PER_S * time_s)
@@ -73,9 +81,10 @@ class Routine:
             arms_out=(0.1 + 0.5 * np.sin(np.pi * (turned % 1)),) * 2,
         )
 
-    def _done(self, label: str, time_s: Floats) -> Floats:
+    def _times_done(self, label: str, time_s: Floats) -> Floats:
         """How many times that activity has been done by each time, rising smoothly during one."""
         bounds = [(act.start_s, act.end_s) for act in self.acts if act.label == label]
         counts = [(done, done + 1) for done in range(len(bounds))]
-        whole, share = np.divmod(np.interp(time_s, np.ravel(bounds), np.ravel(counts)), 1)
-        return whole + share**2 * (3 - 2 * share)
+        linear = np.interp(time_s, np.ravel(bounds), np.ravel(counts))
+        whole, fraction = np.divmod(linear, 1)
+        return whole + fraction**2 * (3 - 2 * fraction)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -26,12 +27,12 @@ def minimum_jerk(progress: Floats) -> Floats:
 
 
 def strokes(*stops: tuple[float, Point]) -> HandPath:
-    """Straight reaches from rest through each (progress on arrival, place)."""
+    """Straight reaches from rest to each stop in turn. A stop is (progress on arrival, place)."""
 
     def path(progress: Floats) -> Floats:
         offset = np.zeros((len(progress), 3))
-        for (left, origin), (arrived, target) in zip([(0.0, REST), *stops], stops, strict=False):
-            covered = minimum_jerk((progress - left) / (arrived - left))
+        for (departure, origin), (arrival, target) in pairwise([(0.0, REST), *stops]):
+            covered = minimum_jerk((progress - departure) / (arrival - departure))
             offset += np.outer(covered, np.subtract(target, origin))
         return offset
 
@@ -43,7 +44,7 @@ def circles(radius_m: float, turns: int) -> HandPath:
 
     def path(progress: Floats) -> Floats:
         t = np.clip(progress, 0, 1)
-        angle = 2 * np.pi * turns * t**2 * (3 - 2 * t)
+        angle = 2 * np.pi * turns * t**2 * (3 - 2 * t)  # it starts and stops smoothly
         return radius_m * np.stack([1 - np.cos(angle), np.sin(angle), 0 * angle], axis=1)
 
     return path
@@ -59,11 +60,12 @@ class Gesture:
 _REACH: Point = (0.36, 0.04, 0.08)
 _FLICK: Point = (0.11, -0.04, 0.02)
 _PALMS_MEET: Point = (0.06, 0.22, 0.0)
+_FOUR_FLICKS = [(stop / 8, _FLICK if stop % 2 else REST) for stop in range(1, 9)]
 
 GESTURES = {
     "push": Gesture(1.8, strokes((0.3, _REACH), (1.0, REST))),
     "pull": Gesture(1.8, strokes((0.7, _REACH), (1.0, REST))),
     "circle": Gesture(1.9, circles(radius_m=0.14, turns=2)),
-    "wave": Gesture(1.9, strokes(*((n / 8, _FLICK if n % 2 else REST) for n in range(1, 9)))),
+    "wave": Gesture(1.9, strokes(*_FOUR_FLICKS)),
     "clap": Gesture(0.9, strokes((0.45, _PALMS_MEET), (1.0, REST)), both_hands=True),
 }

@@ -14,9 +14,9 @@ from rfcrate.simulate.radio.channel import Reflector
 CHEST_CROSS_SECTION_M2 = 0.3
 HAND_CROSS_SECTION_M2 = 0.25  # raised well above a bare hand's, to stand for the wrist and sleeve
 FOREARM_CROSS_SECTION_M2 = 0.1
-FOREARM_TRAVEL = 0.55  # of the hand's
+FOREARM_TRAVEL = 0.55  # how far the forearm moves, as a share of the hand's way
 BREATH_DEPTH_M = 0.002
-MIRROR = np.array([1.0, -1.0, 1.0])
+MIRROR = np.array([1.0, -1.0, 1.0])  # swaps left and right
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Movement:
     label: str
     start_s: float
     end_s: float
-    stretch: tuple[float, float, float] = (1.0, 1.0, 1.0)  # of the path: forward, left, up
+    stretch: tuple[float, float, float] = (1.0, 1.0, 1.0)  # scales the path: forward, left, up
 
 
 @dataclass(frozen=True)
@@ -68,13 +68,17 @@ class Person:
         return [Reflector(self._in_room(place), area * self.size**2) for place, area in parts]
 
     def _in_room(self, place: Floats) -> Floats:
+        """From the body's own axes (forward, left, up) to the room's."""
         cos, sin = np.cos(self.heading_rad), np.sin(self.heading_rad)
         axes = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
         return self.size * place @ axes + np.array([self.x_m, self.y_m, 0])
 
 
 def _hand_offsets(time_s: Floats, movements: Sequence[Movement]) -> tuple[Floats, Floats]:
-    """The right hand and the mirror image of the left. Each has one row if it stays at rest."""
+    """How far each hand is from rest, [times, 3], or [1, 3] if it does not move.
+
+    The left hand's offset is mirrored, as if it were a right hand.
+    """
     right, left = np.zeros((1, 3)), np.zeros((1, 3))
     for movement in movements:
         gesture = GESTURES[movement.label]

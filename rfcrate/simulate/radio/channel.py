@@ -18,6 +18,8 @@ WALL_ECHOES = 4
 
 @dataclass(frozen=True)
 class Reflector:
+    """A point scatterer, such as a hand."""
+
     place_m: Floats  # [times, 3], or [1, 3] for one that stays where it is
     cross_section_m2: float
 
@@ -27,11 +29,13 @@ class Image:
     """The transmitter, or its mirror image in a wall: every static path starts at one."""
 
     place_m: Floats  # [3]
-    strength: float  # the share of the amplitude that the walls on the way let through
+    strength: float  # the share of the amplitude that is left after the reflections
 
 
 @dataclass(frozen=True)
 class Room:
+    """The static paths, by the method of images: an echo off a wall comes from behind the wall."""
+
     images: tuple[Image, ...]  # the transmitter itself first
     receiver_m: Floats  # [3]
 
@@ -40,7 +44,8 @@ class Room:
         """A link of about 2 m along the x axis, with echoes from walls on all sides."""
         half_link_m = rng.uniform(0.9, 1.2)
         images = [Image(np.array([-half_link_m, 0.0, 1.1]), 1.0)]
-        for range_m in np.linspace(5.0, 14.0, WALL_ECHOES) * rng.uniform(0.85, 1.15, WALL_ECHOES):
+        ranges_m = np.linspace(5.0, 14.0, WALL_ECHOES) * rng.uniform(0.85, 1.15, WALL_ECHOES)
+        for range_m in ranges_m:
             bearing = rng.uniform(0, 2 * np.pi)
             place_m = np.array([range_m * np.cos(bearing), range_m * np.sin(bearing), 1.1])
             images.append(Image(place_m, rng.uniform(0.7, 1.0)))
@@ -54,14 +59,17 @@ class Room:
         spacing_m = LIGHT_M_PER_S / tones_hz.mean() / 2
         antennas_m = self.receiver_m + np.outer(np.arange(antennas), (0, spacing_m, 0))
         channel = self._field_at(antennas_m, tones_hz)[None]
+        # Those at rest come first, while the sum still has a single row.
         for reflector in sorted(body, key=lambda each: len(each.place_m)):
             # The bistatic radar equation: a = sqrt(sigma / 4 pi) / (d_out d_back)
-            share = np.float32(np.sqrt(reflector.cross_section_m2 / (4 * np.pi)))
-            lit = share * self._field_at(reflector.place_m, tones_hz)[:, None]
-            channel = channel + lit * _wave(reflector.place_m[:, None] - antennas_m, tones_hz)
-        return channel * np.float32(np.linalg.norm(self.receiver_m - self.images[0].place_m))
+            scattering = np.float32(np.sqrt(reflector.cross_section_m2 / (4 * np.pi)))
+            incident = scattering * self._field_at(reflector.place_m, tones_hz)[:, None]
+            channel = channel + incident * _wave(reflector.place_m[:, None] - antennas_m, tones_hz)
+        direct_path_m = np.linalg.norm(self.receiver_m - self.images[0].place_m)
+        return channel * np.float32(direct_path_m)
 
     def _field_at(self, places_m: Floats, tones_hz: Floats) -> Complexes:
+        """[places, tones]: the sum of the waves from the transmitter and all its images."""
         field = np.zeros((len(places_m), len(tones_hz)), np.complex64)
         for image in self.images:
             field += np.float32(image.strength) * _wave(places_m - image.place_m, tones_hz)
@@ -74,7 +82,7 @@ def phasor(turns: Floats) -> Complexes:
     return np.stack([np.cos(angle), np.sin(angle)], axis=-1).view(np.complex64)[..., 0]
 
 
-def _wave(travel_m: Floats, tones_hz: Floats) -> Complexes:
-    """A spherical wave after the journeys [..., 3]: exp(-2 pi j f d / c) / d, as [..., tones]."""
-    length_m = np.linalg.norm(travel_m, axis=-1, keepdims=True)
+def _wave(displacement_m: Floats, tones_hz: Floats) -> Complexes:
+    """A spherical wave over displacements [..., 3]: exp(-2 pi j f d / c) / d, as [..., tones]."""
+    length_m = np.linalg.norm(displacement_m, axis=-1, keepdims=True)
     return phasor(length_m * (-tones_hz / LIGHT_M_PER_S)) * (1 / length_m).astype(np.float32)

@@ -17,7 +17,7 @@ CENTRE_HZ = 79e9
 WAVELENGTH_M = LIGHT_M_PER_S / CENTRE_HZ
 RECEIVERS = 4
 TRANSMITTERS = np.array([(0, 0), (2, 1), (4, 0)])  # an IWR1843's, in half wavelengths: across, up
-COUNTS_AT_1_M = 4000.0  # of an echo from one square metre
+COUNTS_AT_1_M = 4000.0  # the ADC amplitude of an echo from one square metre
 NOISE_COUNTS = 8.0
 
 
@@ -40,20 +40,22 @@ class Radar:
         """Scatterers at [chirps, scatterers, 3] -> a frame [chirps, receivers, samples]."""
         across, up = ((0, 0, 1), (-1, 0, 0)) if self.on_its_side else ((1, 0, 0), (0, 0, 1))
         steps_m = WAVELENGTH_M / 2 * np.array([across, up])
-        senders_m = (TRANSMITTERS @ steps_m)[np.arange(self.chirps) % len(TRANSMITTERS)]
+        transmitter_of_chirp = np.arange(self.chirps) % len(TRANSMITTERS)
+        senders_m = (TRANSMITTERS @ steps_m)[transmitter_of_chirp]  # [chirps, 3]
         receivers_m = np.outer(np.arange(RECEIVERS), steps_m[0])
         out_m = np.linalg.norm(places_m - senders_m[:, None], axis=-1)[:, None]
         back_m = np.linalg.norm(places_m[:, None] - receivers_m[:, None], axis=-1)
-        delay_s = (out_m + back_m) / LIGHT_M_PER_S
-        # The radar equation. Within a frame, a scatterer moves too little to change its beat tone.
+        delay_s = (out_m + back_m) / LIGHT_M_PER_S  # [chirps, receivers, scatterers]
+        # The radar equation: a = sqrt(sigma) / (d_out d_back)
         amplitude = COUNTS_AT_1_M * np.sqrt(cross_sections_m2) / (out_m * back_m)
         offsets_hz = self.sweep_hz * (np.arange(self.samples) / self.samples - 0.5)
-        beat = phasor(np.outer(delay_s.mean((0, 1)), offsets_hz))
+        # Within a frame, a scatterer moves too little to change its beat tone.
+        beat = phasor(np.outer(delay_s.mean((0, 1)), offsets_hz))  # [scatterers, samples]
         return (amplitude.astype(np.float32) * phasor(CENTRE_HZ * delay_s)) @ beat
 
 
 def digitise(frame: Complexes, rng: np.random.Generator) -> bytes:
-    """With thermal noise, as int16 in the order I0 I1 Q0 Q1."""
+    """Adds thermal noise, and packs the samples as int16 in the order I0 I1 Q0 Q1."""
     pairs = frame.reshape(-1, 2)
     words = np.hstack([pairs.real, pairs.imag])
     words += NOISE_COUNTS * rng.standard_normal(words.shape, np.float32)
