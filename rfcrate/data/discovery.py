@@ -1,4 +1,4 @@
-"""Finds the recordings of a data set: by its manifest, its published layout or its subfolders."""
+"""Finds the recordings of a data set: by its manifest, its published names or its subfolders."""
 
 from __future__ import annotations
 
@@ -21,23 +21,27 @@ _NAMES_OF_REST = (IDLE, "rest", "still", "none", "nothing", "empty", "background
 
 
 def read_data_set(paths: Sequence[Path]) -> list[Entry]:
-    """The recordings of all of `paths`. One that is listed twice, alike, counts once."""
+    """The recordings of all of `paths`. A row that is repeated exactly counts once."""
     entries: dict[object, Entry] = {}
     for path in paths:
-        for entry in _entries_at(path.resolve() if os.path.exists(path) else path):  # noqa: PTH110
-            if entries.setdefault(entry.part, entry) != entry:
+        # Here and below, os.path is used because Path's own tests raise on an impossible name.
+        resolved = path.resolve() if os.path.exists(path) else path  # noqa: PTH110
+        for entry in _entries_at(resolved):
+            first_listed = entries.setdefault(entry.part, entry)
+            if first_listed != entry:
                 cause = f"lists {entry.name} twice, with different labels or splits"
                 raise InputError(path, cause, "Keep one of the two rows.")
-    _warn_of_twin_labels(entries.values())
+    _warn_of_labels_that_differ_in_case(entries.values())
     _warn_of_misnamed_rest(entries.values())
     return list(entries.values())
 
 
-def _warn_of_twin_labels(entries: Iterable[Entry]) -> None:
+def _warn_of_labels_that_differ_in_case(entries: Iterable[Entry]) -> None:
     """`Wave` and `wave` are two classes, which is seldom what was meant."""
     first_spellings: dict[str, str] = {}
     for label in dict.fromkeys(entry.label for entry in entries if entry.label):
-        if (first := first_spellings.setdefault(label.casefold(), label)) != label:
+        first = first_spellings.setdefault(label.casefold(), label)
+        if first != label:
             warn(f"the labels '{first}' and '{label}' differ only in case, and are two classes")
 
 
@@ -52,7 +56,7 @@ def _warn_of_misnamed_rest(entries: Iterable[Entry]) -> None:
 
 
 def _entries_at(path: Path) -> list[Entry]:
-    if not os.path.isdir(path):  # noqa: PTH112 - Path's own raise on a name that cannot exist
+    if not os.path.isdir(path):  # noqa: PTH112
         return _entries_of_file(path)
     if manifest := _manifest_in(path):
         return read_manifest(manifest)
@@ -70,7 +74,7 @@ def _manifest_in(folder: Path) -> Path | None:
 
 
 def _refuse_folders_that_are_not_classes(folder: Path, files: Sequence[Path]) -> None:
-    """Training on them would succeed, and learn the session or the person in place of the class."""
+    """Training on them would succeed, and learn the day or the person in place of the class."""
     for file in files:
         if file.name.lower() == MANIFEST_NAME:
             cause = f"has no {MANIFEST_NAME}, but {file.parent.relative_to(folder)} in it has one"
@@ -78,7 +82,7 @@ def _refuse_folders_that_are_not_classes(folder: Path, files: Sequence[Path]) ->
             raise InputError(folder, cause, fix)
         if widar3.is_in_its_user_folder(file):
             cause = "holds Widar3.0 recordings, whose gestures cannot be told without their date"
-            fix = f"Keep the folders as they unpack: {widar3.WIDAR3.layout}"
+            fix = f"Keep the folders as they unpack: {widar3.WIDAR3.example_path}"
             raise InputError(folder, cause, fix)
 
 
@@ -105,17 +109,18 @@ def _is_capture(path: Path) -> bool:
 
 def _entries_by_folder(folder: Path, files: Sequence[Path]) -> list[Entry]:
     """CLASS/FILE or SPLIT/CLASS/FILE. Files outside the folder of a class are not recordings."""
-    places = {file: file.relative_to(folder).parts[:-1] for file in files if file.is_file()}
-    has_splits = _are_splits({place[0] for place in places.values() if place}, folder)
+    folders_of = {file: file.relative_to(folder).parts[:-1] for file in files if file.is_file()}
+    top_folders = {folders[0] for folders in folders_of.values() if folders}
+    has_splits = _are_split_folders(top_folders, folder)
     depth = 2 if has_splits else 1
     entries = [
         Entry(
             file,
-            label=composed(place[depth - 1]),
-            split=SPLIT_OF_NAME[place[0].lower()] if has_splits else None,
+            label=composed(folders[depth - 1]),
+            split=SPLIT_OF_NAME[folders[0].lower()] if has_splits else None,
         )
-        for file, place in places.items()
-        if len(place) >= depth
+        for file, folders in folders_of.items()
+        if len(folders) >= depth
     ]
     if not entries:
         lacks = "no class folders in its splits" if has_splits else "no subfolders with recordings"
@@ -124,7 +129,7 @@ def _entries_by_folder(folder: Path, files: Sequence[Path]) -> list[Entry]:
         if _manifest_in(folder.parent):
             fix = f"The folder above it has a manifest: --data {folder.parent}"
         raise InputError(folder, cause, fix)
-    if all(len(places[entry.path]) > depth for entry in entries):  # PERSON/CLASS/FILE, perhaps
+    if all(len(folders_of[entry.path]) > depth for entry in entries):  # PERSON/CLASS/FILE?
         note(
             f"{folder}: the classes are the outer folders, such as '{entries[0].label}'. "
             "If the inner ones are meant, write a manifest."
@@ -132,10 +137,11 @@ def _entries_by_folder(folder: Path, files: Sequence[Path]) -> list[Entry]:
     return entries
 
 
-def _are_splits(names: set[str], folder: Path) -> bool:
-    """One such name among others is a class, as `train` is beside `bus`."""
+def _are_split_folders(names: set[str], folder: Path) -> bool:
+    """A single split's name among other names is a class, as `train` is beside `bus`."""
     others = sorted(name for name in names if name.lower() not in SPLIT_OF_NAME)
-    if others and len(names) - len(others) > 1:
+    split_count = len(names) - len(others)
+    if others and split_count > 1:
         cause = f"has folders named as splits, but '{others[0]}' is not one"
         raise InputError(folder, cause, "Move that folder elsewhere, or add a manifest.")
     return bool(names) and not others

@@ -20,7 +20,7 @@ class Entry:
 
     @property
     def part(self) -> tuple[Path, str | None, float | None, float | None]:
-        """Which signal this is, whatever its labels."""
+        """The file, link and times: what identifies the signal, whatever its labels."""
         return self.path, self.link, self.start_s, self.end_s
 
     @property

@@ -18,6 +18,7 @@ from rfcrate.io.settings import Settings
 from rfcrate.task import Task
 
 SPLITS = ("train", "validation", "test", "all")
+_MAX_HELD_OUT_SHARE = 0.6  # of the recordings, however few people made them
 
 Item = TypeVar("Item")
 
@@ -27,12 +28,17 @@ def evenly_spaced(items: Array, most: int) -> Array: ...
 @overload
 def evenly_spaced(items: Sequence[Item], most: int) -> list[Item]: ...
 def evenly_spaced(items: Array | Sequence[Item], most: int) -> Array | list[Item]:
-    """At most this many items from end to end, since data sets are sorted by class or person."""
+    """Up to `most` items. Not simply the first, since data sets are sorted by class or person."""
     count = min(len(items), most)
-    places = np.linspace(0, len(items) - 1, count).round().astype(int)
+    indices = np.linspace(0, len(items) - 1, count).round().astype(int)
     if isinstance(items, np.ndarray):
-        return items[places]
-    return [items[place] for place in places]
+        return items[indices]
+    return [items[index] for index in indices]
+
+
+def held_out_count(count: int, share: float) -> int:
+    """About `share` of `count`. It is at least one, unless that would leave none."""
+    return min(count - 1, max(1, round(share * count)))
 
 
 def describe(entries: Sequence[Entry]) -> str:
@@ -54,7 +60,7 @@ def select_split(entries: Sequence[Entry], split: str) -> list[Entry]:
 class ValidationCut(Settings):
     """How validation data is cut from the training split. Rows marked validation override it."""
 
-    users: tuple[str, ...] = ()  # the people held out; with none, a share of each class is
+    users: tuple[str, ...] = ()  # the people held out; if none, `fraction` of each class is
     fraction: float = 0.2
     seed: int = 0
     kept: float = 1.0  # the share of those people's recordings still held out after a refit
@@ -68,9 +74,10 @@ class ValidationCut(Settings):
         recordings = Counter(entry.user for entry in rows)
         held: list[str] = []
         for user in users[: max(1, round(fraction * len(users)))]:
-            others = {entry.label for entry in rows if entry.user not in (*held, user)}
-            too_many = sum(recordings[each] for each in (*held, user)) > 0.6 * len(rows)
-            if others == labels and not too_many:
+            candidates = (*held, user)
+            labels_left = {entry.label for entry in rows if entry.user not in candidates}
+            held_rows = sum(recordings[each] for each in candidates)
+            if labels_left == labels and held_rows <= _MAX_HELD_OUT_SHARE * len(rows):
                 held.append(user)
         return ValidationCut(users=tuple(sorted(held)), fraction=fraction, seed=seed)
 
@@ -88,16 +95,16 @@ class ValidationCut(Settings):
 
     def _share_of_each_class(self, rows: Iterable[Entry], share: float) -> set[Entry]:
         classes = defaultdict(list)
-        for entry in sorted(rows, key=self._shuffled_place):
+        for entry in sorted(rows, key=self._shuffle_key):
             classes[entry.label].append(entry)
         return {
             entry
             for members in classes.values()
-            for entry in members[: min(len(members) - 1, max(1, round(share * len(members))))]
+            for entry in members[: held_out_count(len(members), share)]
         }
 
-    def _shuffled_place(self, entry: Entry) -> bytes:
-        """By name and not by position, so the cut survives a moved or reordered data set."""
+    def _shuffle_key(self, entry: Entry) -> bytes:
+        """A hash of the folder's and file's names, so the cut survives moving or reordering."""
         name = os.fsencode("/".join((str(self.seed), *entry.path.parts[-2:])))
         return hashlib.sha256(name).digest()
 
@@ -112,7 +119,7 @@ def default_split(entries: Sequence[Entry]) -> str:
 
 
 def rows_of_split(entries: Sequence[Entry], split: str, cut: ValidationCut | None) -> list[Entry]:
-    """`train` and `validation` are as the model's training cut them, unless the rows say."""
+    """As `select_split`, but where no row is marked validation, `cut` divides the training rows."""
     is_marked = any(entry.split == "validation" for entry in entries)
     if split not in ("train", "validation") or cut is None or is_marked:
         return select_split(entries, split)
@@ -124,7 +131,7 @@ def rows_of_split(entries: Sequence[Entry], split: str, cut: ValidationCut | Non
 
 
 def require_known_classes(entries: Sequence[Entry], task: Task) -> None:
-    """Says so for all of them at once, and before any recording is read."""
+    """Names every class that the model lacks in one error, before any recording is read."""
     unknown = [entry.label for entry in entries if entry.label and entry.label not in task.outputs]
     if task.kind == "classification" and unknown:
         names = ", ".join(f"'{name}'" for name in sorted(set(unknown)))

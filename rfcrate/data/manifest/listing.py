@@ -15,13 +15,13 @@ def files_under(folder: Path) -> list[Path]:
     """In order of name. Links to folders are followed, each folder once."""
     files: list[Path] = []
     seen = set()
-    for place, subfolders, names in os.walk(folder, onerror=_refuse, followlinks=True):
-        if (real := os.path.realpath(place)) in seen:
+    for parent, subfolders, names in os.walk(folder, onerror=_refuse, followlinks=True):
+        if (real := os.path.realpath(parent)) in seen:
             subfolders.clear()
             continue
         seen.add(real)
-        subfolders[:] = _users_own(subfolders)
-        files += [Path(place, name) for name in _users_own(names)]
+        subfolders[:] = _visible(subfolders)
+        files += [Path(parent, name) for name in _visible(names)]
     return files
 
 
@@ -29,8 +29,8 @@ def is_system_file(name: str) -> bool:
     return name.lower() in _SYSTEM_FILES or name.startswith("._")
 
 
-def _users_own(names: list[str]) -> list[str]:
-    return sorted(n for n in names if not (n.startswith(".") or is_system_file(n)))
+def _visible(names: list[str]) -> list[str]:
+    return sorted(name for name in names if not (name.startswith(".") or is_system_file(name)))
 
 
 def _refuse(error: OSError) -> NoReturn:

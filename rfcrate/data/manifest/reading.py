@@ -26,7 +26,7 @@ SPLIT_OF_NAME = {
     **dict.fromkeys(["validation", "valid", "val"], "validation"),
     **dict.fromkeys(["test", "testing"], "test"),
 }
-_OTHER_NAMES = {
+_SYNONYMS = {
     "label": ("class", "activity", "gesture"),
     "user": ("person", "subject", "participant", "user_id"),
     "room": ("environment", "room_id"),
@@ -35,17 +35,18 @@ _OTHER_NAMES = {
     "end_s": ("end",),
 }
 _MAX_NAME_BYTES, _MAX_PATH_BYTES = 255, 3000  # with the manifest's folder, Linux allows 4,096
-_FORMULA_GUARD = re.compile(r"^'(?='*[=+\-@])")  # keeps a cell text in a spreadsheet
+# The leading ' that `writing.as_cell` adds, so that a spreadsheet does not run the text.
+_FORMULA_GUARD = re.compile(r"^'(?='*[=+\-@])")
 _NO_THOUSANDS = "Write numbers without thousands separators, and with one kind of decimal mark."
 
 
 def read_manifest(path: Path) -> list[Entry]:
     table = Table(path, read_text(path, MAX_MANIFEST_BYTES), "path", TEXT_COLUMNS + TIME_COLUMNS)
-    cells = (
+    number_cells = (
         cell for _, row in table.rows for name, cell in row.items() if name not in TEXT_COLUMNS
     )
-    reader = _RowReader(path, Numbers(cells, table.delimiter))
-    rows = [(line, row) for line, row in table.rows if not _is_left_by_a_system(row)]
+    reader = _RowReader(path, Numbers(number_cells, table.delimiter))
+    rows = [(line, row) for line, row in table.rows if not _names_a_system_file(row)]
     if not rows:
         raise InputError(path, "lists no recordings", "Add a row for each recording.")
     _warn_of_misnamed_columns(path, table.columns)
@@ -53,9 +54,10 @@ def read_manifest(path: Path) -> list[Entry]:
 
 
 def _warn_of_misnamed_columns(path: Path, columns: list[str]) -> None:
-    """Any name may be a target's, but with a `spilt` column the test rows would be trained on."""
-    for name, other_names in _OTHER_NAMES.items():
-        alike = [column for column in columns if column in other_names]
+    """An unknown column may be a regression target, so it is no error. But if `split` is misspelt,
+    the test rows would be trained on."""
+    for name, synonyms in _SYNONYMS.items():
+        alike = [column for column in columns if column in synonyms]
         if name in TEXT_COLUMNS:  # start_x is close to start_s, and a fair name for a target
             alike += difflib.get_close_matches(name, columns, n=1, cutoff=0.8)
         if alike and name not in columns:
@@ -67,15 +69,15 @@ def composed(name: str) -> str:
     return unicodedata.normalize("NFC", name).replace("\N{NO-BREAK SPACE}", " ")
 
 
-def _is_left_by_a_system(row: dict[str, str]) -> bool:
-    """A script that lists a folder lists these too."""
+def _names_a_system_file(row: dict[str, str]) -> bool:
+    """A manifest that a script made by listing a folder can include .DS_Store and the like."""
     return any(map(is_system_file, re.split(r"[/\\]", row.get("path", ""))))
 
 
 class _RowReader:
     def __init__(self, manifest: Path, numbers: Numbers) -> None:
         self._manifest, self._numbers = manifest, numbers
-        self._doubtful_columns: set[str] = set()
+        self._warned_columns: set[str] = set()
 
     def entry(self, line: int, row: dict[str, str]) -> Entry:
         text = {name: _FORMULA_GUARD.sub("", row[name]) for name in TEXT_COLUMNS if name in row}
@@ -89,17 +91,18 @@ class _RowReader:
         if not 0 <= (start_s or 0) < (math.inf if end_s is None else end_s):
             cause = f"runs from '{row.get('start_s', '0'):.80}' to '{row.get('end_s', ''):.80}'"
             raise self._error(line, cause, "Give seconds, with 0 <= start_s < end_s.")
-        link = link_name(*text.get("link", "").partition("-")[::2])
+        first_node, _, second_node = text.get("link", "").partition("-")
+        link = link_name(first_node, second_node)
         if "link" in text and link is None:
             cause = f"has the link '{text['link']:.80}'"
             raise self._error(line, cause, "Name two nodes, as in 0-3.")
-        label, user, room = (composed(text.get(n, "")) or None for n in ("label", "user", "room"))
+        names = {column: composed(cell) or None for column, cell in text.items()}
         return Entry(
             path=path,
-            label=label,
+            label=names.get("label"),
             targets=tuple(numbers.items()),
-            user=user,
-            room=room,
+            user=names.get("user"),
+            room=names.get("room"),
             split=SPLIT_OF_NAME.get(split),
             start_s=start_s,
             end_s=end_s,
@@ -113,8 +116,9 @@ class _RowReader:
         if re.match(r"[A-Za-z]:/", name) and os.name != "nt":
             cause = f"has the Windows path '{cell:.80}'"
             raise self._error(line, cause, "Give paths from the manifest's own folder.")
-        parts = (encoded := name.encode()).split(b"/")
-        if len(encoded) > _MAX_PATH_BYTES or max(map(len, parts)) > _MAX_NAME_BYTES:
+        encoded = name.encode()
+        longest_part = max(map(len, encoded.split(b"/")))
+        if len(encoded) > _MAX_PATH_BYTES or longest_part > _MAX_NAME_BYTES:
             raise self._error(line, "has a path that is too long for a file", "Check its quotes.")
         path = self._manifest.parent / name
         if name.isascii():
@@ -126,10 +130,10 @@ class _RowReader:
     def _number(self, line: int, column: str, cell: str) -> float:
         """NaN for what is not a number: that is an error only in a column that is used."""
         value = self._numbers.value(cell)
-        if math.isnan(value) and column not in self._doubtful_columns:
+        if math.isnan(value) and column not in self._warned_columns:
             if not Numbers.may_be_grouped(cell):
                 return value
-            self._doubtful_columns.add(column)
+            self._warned_columns.add(column)
             cause = f"has '{cell:.80}' for {column}, which may have a thousands separator"
             if column in TIME_COLUMNS:
                 raise self._error(line, cause, _NO_THOUSANDS)

@@ -27,9 +27,10 @@ def write_manifest(path: Path, entries: Sequence[Entry]) -> None:
     folder = path.parent.resolve()
     rows = [_row(entry, folder) for entry in entries]
     filled = dict.fromkeys(name for row in rows for name in row)
-    columns = [name for name in (*TEXT_COLUMNS, *TIME_COLUMNS) if name in filled]
+    standard = [name for name in (*TEXT_COLUMNS, *TIME_COLUMNS) if name in filled]
+    targets = [name for name in filled if name not in standard]
     text = io.StringIO()
-    writer = csv.DictWriter(text, list(dict.fromkeys([*columns, *filled])), lineterminator="\n")
+    writer = csv.DictWriter(text, standard + targets, lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)
     try:

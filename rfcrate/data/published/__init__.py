@@ -44,21 +44,25 @@ def list_published(
 ) -> Listing:
     """`files` are those under `folder`. `test` replaces the values that `split` holds out."""
     published = _the_only_one(folder, recognise(files))
-    own = list(filter(published.owns, files))
-    split = _chosen("--split", split or next(iter(published.splits)), published.splits, published)
+    own_files = list(filter(published.owns, files))
+    default_split = next(iter(published.splits))
+    split = _chosen("--split", split or default_split, published.splits, published)
     held_out = published.splits[split]
     if test and len(held_out) != 1:
         fix = "Leave it out, or choose a split along one thing, such as cross-user."
         raise InputError("--test", f"does not apply to the split {split}", fix)
-    subsets = [_chosen("--subset", subset, published.subsets, published)] if subset else []
-    for name in subsets or published.subsets:
-        if clips := published.read(own, name):
-            held_out = dict.fromkeys(held_out, test) if test else held_out
+    if test:
+        held_out = dict.fromkeys(held_out, test)
+    subsets = published.subsets
+    if subset:
+        subsets = (_chosen("--subset", subset, subsets, published),)
+    for name in subsets:
+        if clips := published.read(own_files, name):
             entries = assign_splits(clips, held_out, folder)
             return Listing(published.title, name, split, entries)
-    cause = f"has no labelled {published.title} recording" + f" of the subset {subset}" * bool(
-        subset
-    )
+    cause = f"has no labelled {published.title} recording"
+    if subset:
+        cause += f" of the subset {subset}"
     raise InputError(folder, cause, "Unpack more of the data set, or choose another --subset.")
 
 
@@ -67,8 +71,8 @@ def _the_only_one(folder: Path, found: Sequence[Published]) -> Published:
         cause = f"holds both {found[0].title} and {found[1].title}"
         raise InputError(folder, cause, "Name the folder of one of them.")
     if not found:
-        layouts = "; ".join(f"{each.title}, {each.layout}" for each in _PUBLISHED)
-        raise InputError(folder, "is not in a published layout", f"These are known: {layouts}.")
+        examples = "; ".join(f"{each.title}, {each.example_path}" for each in _PUBLISHED)
+        raise InputError(folder, "is not in a published layout", f"These are known: {examples}.")
     return found[0]
 
 

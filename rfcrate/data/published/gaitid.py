@@ -29,7 +29,7 @@ def _clip(file: Path) -> Clip:
 
 GAITID = Published(
     title="GaitID",
-    layout="20190627/user1/user1-1-1-r1.dat",
+    example_path="20190627/user1/user1-1-1-r1.dat",
     owns=_owns,
     read=_read,
     subsets=("all",),

@@ -37,12 +37,14 @@ def _read(files: Sequence[Path], system: str) -> list[Clip]:
 def _clips(file: Path) -> Iterator[Clip]:
     found = stretches(file)
     others = {each.activity for each in found} - _LABEL_OF_ACTIVITY.keys()
-    if others:  # the empty room and the crowd, in whose "noactivity" no one person is at rest
+    if others:  # the empty room or the crowd, where "noactivity" is not one person at rest
         warn(f"left out {file}: '{min(others)}' is not one of the seven activities")
         return
     take, activity = 0, None
     for each in found:
-        take, activity = take + (each.activity != activity), each.activity
+        if each.activity != activity:  # consecutive stretches of one activity are its links
+            take += 1
+            activity = each.activity
         if each.end_s - each.start_s >= MIN_CLIP_S:
             entry = Entry(
                 file,
@@ -58,7 +60,7 @@ def _clips(file: Path) -> Iterator[Clip]:
 
 OPERANET = Published(
     title="OPERAnet",
-    layout="uwb1/uwb1_exp003.csv",
+    example_path="uwb1/uwb1_exp003.csv",
     owns=_owns,
     read=_read,
     subsets=("uwb1", "uwb2"),

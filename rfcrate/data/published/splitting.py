@@ -10,6 +10,7 @@ from pathlib import Path
 
 from rfcrate.data.entry import Entry
 from rfcrate.data.published.base import RECEIVER, Clip, HeldOut
+from rfcrate.data.splits import held_out_count
 from rfcrate.errors import InputError
 
 TEST_SHARE = 0.2
@@ -23,6 +24,7 @@ def assign_splits(clips: Sequence[Clip], held_out: HeldOut, folder: Path) -> lis
     if held_out.keys() - {RECEIVER}:
         test, train = list(clips), list(clips)
     else:
+        # Holding out receivers alone would leave each take on both sides, so divide the takes.
         test, train = _share_of_takes(clips, TEST_SHARE)
     for factor, values in held_out.items():
         test = [clip for clip in test if clip.factors[factor] in values]
@@ -46,10 +48,12 @@ def _share_of_takes(clips: Sequence[Clip], share: float) -> tuple[list[Clip], li
         takes_of_class[clip.entry.label].add(clip.take)
     chosen = set()
     for takes in takes_of_class.values():
-        count = min(len(takes) - 1, max(1, round(share * len(takes))))
-        chosen.update(sorted(takes, key=_shuffled_place)[:count])
-    return [c for c in clips if c.take in chosen], [c for c in clips if c.take not in chosen]
+        count = held_out_count(len(takes), share)
+        chosen.update(sorted(takes, key=_shuffle_key)[:count])
+    inside = [clip for clip in clips if clip.take in chosen]
+    outside = [clip for clip in clips if clip.take not in chosen]
+    return inside, outside
 
 
-def _shuffled_place(take: Hashable) -> bytes:
+def _shuffle_key(take: Hashable) -> bytes:
     return hashlib.sha256(ascii(take).encode()).digest()

@@ -13,30 +13,31 @@ from rfcrate.io.console import warn
 _NAME = re.compile(r"(user\w+)-(\d+)-(\d+)-(\d+)-(\d+)-r(\d+)\.dat", re.IGNORECASE)
 
 _PUSH_SWEEP_CLAP = ("Push&Pull", "Sweep", "Clap")
-_LEVEL = tuple(
+_HORIZONTAL = tuple(
     f"Draw-{shape}(Horizontal)" for shape in ("O", "Zigzag", "N", "Triangle", "Rectangle")
 )
-_UPRIGHT = tuple(f"Draw-{shape}(Vertical)" for shape in ("O", "Zigzag", "N"))
+_VERTICAL = tuple(f"Draw-{shape}(Vertical)" for shape in ("O", "Zigzag", "N"))
 _DIGITS = tuple(f"Draw-{digit}" for digit in "1234567890")
-_SLIDE_AND_LEVEL = ("Slide", *_LEVEL)
-_NINE = (*_PUSH_SWEEP_CLAP, *_SLIDE_AND_LEVEL)
-SIX = _NINE[:6]
+_SLIDE_AND_HORIZONTAL = ("Slide", *_HORIZONTAL)
+_NINE = (*_PUSH_SWEEP_CLAP, *_SLIDE_AND_HORIZONTAL)
+SIX = _NINE[:6]  # the subset `six`
 
-# The room, and the gestures from number 1. On one date they depend on the user as well.
+# For each date: the room, and the gestures in the order of their numbers, which start at 1.
+# On one date they depend on the user as well.
 KEY: dict[str | tuple[str, str], tuple[str, tuple[str, ...]]] = {
-    "20181109": ("1", (*_PUSH_SWEEP_CLAP, "Slide", *_UPRIGHT[1:])),
+    "20181109": ("1", (*_PUSH_SWEEP_CLAP, "Slide", *_VERTICAL[1:])),
     "20181112": ("1", _DIGITS),
-    "20181115": ("1", (*_PUSH_SWEEP_CLAP, *_UPRIGHT)),
+    "20181115": ("1", (*_PUSH_SWEEP_CLAP, *_VERTICAL)),
     "20181116": ("1", _DIGITS),
-    "20181117": ("2", (*_PUSH_SWEEP_CLAP, *_UPRIGHT)),
-    "20181118": ("2", (*_PUSH_SWEEP_CLAP, *_UPRIGHT)),
-    "20181121": ("1", _SLIDE_AND_LEVEL),
-    "20181127": ("2", _SLIDE_AND_LEVEL),
-    "20181128": ("2", (*_PUSH_SWEEP_CLAP, *_LEVEL[:3])),
+    "20181117": ("2", (*_PUSH_SWEEP_CLAP, *_VERTICAL)),
+    "20181118": ("2", (*_PUSH_SWEEP_CLAP, *_VERTICAL)),
+    "20181121": ("1", _SLIDE_AND_HORIZONTAL),
+    "20181127": ("2", _SLIDE_AND_HORIZONTAL),
+    "20181128": ("2", (*_PUSH_SWEEP_CLAP, *_HORIZONTAL[:3])),
     "20181130": ("1", _NINE),
     "20181204": ("2", _NINE),
-    ("20181205", "user2"): ("2", _LEVEL),
-    ("20181205", "user3"): ("2", _SLIDE_AND_LEVEL),
+    ("20181205", "user2"): ("2", _HORIZONTAL),
+    ("20181205", "user3"): ("2", _SLIDE_AND_HORIZONTAL),
     "20181208": ("2", SIX[:4]),
     "20181209": ("2", SIX),
     "20181211": ("3", SIX),
@@ -48,7 +49,7 @@ def _owns(file: Path) -> bool:
 
 
 def is_in_its_user_folder(file: Path) -> bool:
-    """As published, whatever has become of the date folder above."""
+    """Whether it is userN/userN-....dat, as published, with or without a date folder above."""
     name = _NAME.fullmatch(file.name)
     return name is not None and name[1].lower() == file.parent.name.lower()
 
@@ -57,11 +58,12 @@ def _read(files: Sequence[Path], subset: str) -> list[Clip]:
     clips = {file: _clip(file) for file in files}
     if unknown := [file for file, clip in clips.items() if clip is None]:
         warn(f"left out {len(unknown):,} files that Widar3.0's key lacks, such as {unknown[0]}")
-    return [
-        clip
-        for clip in filter(None, clips.values())
-        if subset in ("all", "six" if clip.entry.label in SIX else "sixteen")
-    ]
+    known = [clip for clip in clips.values() if clip is not None]
+    return [clip for clip in known if subset in ("all", _subset_of(clip))]
+
+
+def _subset_of(clip: Clip) -> str:
+    return "six" if clip.entry.label in SIX else "sixteen"
 
 
 def _clip(file: Path) -> Clip | None:
@@ -70,7 +72,12 @@ def _clip(file: Path) -> Clip | None:
     room, gestures = KEY.get(date) or KEY.get((date, user)) or ("", ())
     if not 1 <= int(gesture) <= len(gestures):
         return None
-    factors = {"user": user[4:], "room": room, "location": location, "orientation": orientation}
+    factors = {
+        "user": user.removeprefix("user"),
+        "room": room,
+        "location": location,
+        "orientation": orientation,
+    }
     return Clip(
         Entry(file, label=gestures[int(gesture) - 1], user=user, room=f"room{room}"),
         take=(date, user, gesture, location, orientation, repeat),
@@ -81,7 +88,7 @@ def _clip(file: Path) -> Clip | None:
 _OTHER_ROOMS = {"room": ("1", "2")}
 WIDAR3 = Published(
     title="Widar3.0",
-    layout="20181130/user5/user5-1-1-1-1-r1.dat",
+    example_path="20181130/user5/user5-1-1-1-1-r1.dat",
     owns=_owns,
     read=_read,
     subsets=("six", "sixteen", "all"),

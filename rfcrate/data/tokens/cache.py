@@ -23,13 +23,15 @@ def cache_file(recording: Path, settings: str) -> Path:
     versions = []
     with suppress(OSError):  # reading the recording will say what is wrong with it
         files = sorted(recording.rglob("*")) if recording.is_dir() else [recording]
-        versions = [(s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in map(Path.stat, files)]
+        stats = [file.stat() for file in files]
+        versions = [(stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns) for stat in stats]
     identity = str(recording.absolute()), versions, settings, _code_version()
     key = hashlib.sha256(ascii(identity).encode()).hexdigest()
     return cache_folder() / "tokens" / key[:2] / f"{key[2:32]}.npy"
 
 
 def load_hops(path: Path) -> Hops | None:
+    """None if the file is missing or damaged."""
     try:
         is_large = path.stat().st_size >= _MAP_FROM_BYTES
         return from_records(np.load(path, mmap_mode="c" if is_large else None))
@@ -46,9 +48,10 @@ def store_hops(path: Path, hops: Hops) -> None:
 
 
 def to_records(hops: Hops) -> Array:
+    """One structured array, with a record for each hop, which a single .npy file can hold."""
     fields = vars(hops)
-    kinds = [(name, array.dtype, array.shape[1:]) for name, array in fields.items()]
-    records = np.zeros(len(hops), np.dtype(kinds, align=True))
+    columns = [(name, array.dtype, array.shape[1:]) for name, array in fields.items()]
+    records = np.zeros(len(hops), np.dtype(columns, align=True))
     for name, array in fields.items():
         records[name] = array
     return records
@@ -65,6 +68,7 @@ def _warn_unwritable(folder: Path) -> None:
 
 @cache
 def _code_version() -> str:
+    """A hash of every source file that can change a token."""
     package = Path(__file__).parents[2]
     sources = sorted([*package.glob("capture/**/*.py"), *package.glob("signal/**/*.py")])
     sources += [Path(__file__).with_name(name) for name in ("augment.py", "tokeniser.py")]

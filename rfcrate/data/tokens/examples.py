@@ -25,8 +25,8 @@ _MAX_TARGET = float(np.finfo(np.float32).max)
 
 
 class Example:
-    """A labelled recording. Given a function, it fetches its hops at each use and holds none,
-    so that a data set takes little memory however large it is."""
+    """A labelled recording. If `hops` is a function, it is called at each use and nothing is
+    kept, so that a data set takes little memory however large it is."""
 
     def __init__(self, entry: Entry, hops: Hops | Callable[[], Hops]) -> None:
         self.entry, self._hops = entry, hops
@@ -46,7 +46,7 @@ def load_examples(
     tokeniser = Tokeniser(front_end, options)
     tokeniser.fill_cache(entries, "Reading recordings")
     examples: list[Example] = []
-    errors: dict[str, InputError] = {}  # by subject: all parts of a broken file share one
+    errors: dict[str, InputError] = {}  # keyed by what they name, so a broken file has one
     stalled: list[str] = []
     for entry in entries:
         if str(entry.path) in errors:
@@ -81,7 +81,8 @@ def recording_outputs(
         batch = examples[first : first + _RECORDINGS_AT_ONCE]
         windows = [example.hops.windows(window_hops) for example in batch]
         ends = np.cumsum([len(each) for each in windows])
-        means += [part.mean(0) for part in np.split(infer(np.concatenate(windows)), ends[:-1])]
+        outputs = infer(np.concatenate(windows))  # [windows, outputs]
+        means += [of_recording.mean(0) for of_recording in np.split(outputs, ends[:-1])]
     return np.stack(means)
 
 
@@ -109,7 +110,7 @@ def _targets(entry: Entry, task: Task) -> list[float]:
     values = {
         name: cells.get(name, cells.get(column_name(name), math.nan)) for name in task.outputs
     }
-    bad = [name for name in task.outputs if not abs(values[name]) < _MAX_TARGET]
+    bad = [name for name in task.outputs if not abs(values[name]) < _MAX_TARGET]  # true of NaN too
     if bad:
         cause = (
             f"has no finite number for the target '{bad[0]}': expected [{len(task.outputs)}] "

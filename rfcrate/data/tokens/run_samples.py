@@ -1,4 +1,8 @@
-"""The bounded sample of a split's tokens that a run keeps."""
+"""The sample of a split's tokens that a run keeps, so that it can be exported without the data.
+
+The .npz file has three arrays: `entries` (JSON, as bytes), `hops` (those of all the examples, end
+to end) and `ends` (where in `hops` each example stops).
+"""
 
 from __future__ import annotations
 
@@ -32,9 +36,7 @@ def write_samples(path: Path, examples: Sequence[Example]) -> None:
     total_bytes = np.cumsum([examples[index].hops.tokens.nbytes for index in order])
     count = max(1, int(total_bytes.searchsorted(MAX_SAMPLE_BYTES)))
     chosen = [examples[index] for index in sorted(order[:count])]
-    entries = [
-        {**vars(each.entry), "path": "/".join(each.entry.path.parts[-2:])} for each in chosen
-    ]
+    entries = [_as_json(example.entry) for example in chosen]
     np.savez(
         path,
         entries=np.frombuffer(json.dumps(entries).encode(), np.uint8),
@@ -57,6 +59,11 @@ def read_samples(path: Path) -> list[Example]:
         return list(map(_example, rows, np.split(hops, ends[:-1])))
     except Exception as error:  # numpy reports a damaged header in a dozen ways
         raise InputError(path, "is damaged", fix) from error
+
+
+def _as_json(entry: Entry) -> dict[str, Any]:
+    """Only the file's name and its folder's are kept, since a run moves between machines."""
+    return {**vars(entry), "path": "/".join(entry.path.parts[-2:])}
 
 
 def _array(content: bytes) -> Array:

@@ -39,10 +39,13 @@ class Tokeniser:
 
     def hops(self, entry: Entry, variant: int = 0) -> Hops:
         """The hops of the part of its file that `entry` names."""
-        if (path := self._cache_file(entry, variant)) not in self._latest:
-            self._latest = {path: self._whole_file(entry, variant, partial(self._packets, entry))}
+        path = self._cache_file(entry, variant)
+        if path not in self._latest:
+            read_packets = partial(self._packets, entry)
+            self._latest = {path: self._whole_file(entry, variant, read_packets)}
         whole = self._latest[path]
-        if len(hops := whole.between(entry.start_s, entry.end_s)):
+        hops = whole.between(entry.start_s, entry.end_s)
+        if len(hops):
             return Hops.join([hops])  # a copy, which keeps no mapped file open
         first_s, last_s = whole.end_s[[0, -1]]
         cause = f"no hop ends in that time (they do from {first_s:g} to {last_s:g} s)"
@@ -51,35 +54,41 @@ class Tokeniser:
     def fill_cache(self, entries: Sequence[Entry], title: str) -> None:
         """Makes `hops` quick for these rows. It leaves the errors for `hops` to raise."""
         files = {(entry.path, entry.link): entry for entry in entries}.values()
-        last = self._augment.variants - 1
-        missing = [entry for entry in files if not self._cache_file(entry, last).exists()]
-        rows = len(entries) * len(missing) / max(len(files), 1)
-        in_parallel = len(missing) > 1 and rows * self._augment.variants >= PARALLEL_FROM_ROWS
+        last_variant = self._augment.variants - 1
+        missing = [entry for entry in files if not self._cache_file(entry, last_variant).exists()]
+        # A file with many rows is a long one, so the rows measure the work better than the files.
+        missing_rows = len(entries) * len(missing) / max(len(files), 1)
+        work = missing_rows * self._augment.variants
+        map_files = _parallel_map if len(missing) > 1 and work >= PARALLEL_FROM_ROWS else map
         with progress(title, len(missing)) as advance:
-            for _ in (_parallel_map if in_parallel else map)(self._fill, missing):
+            for _ in map_files(self._fill, missing):
                 advance()
 
     def _fill(self, entry: Entry) -> None:
-        packets = cache(partial(self._packets, entry))
+        read_packets = cache(partial(self._packets, entry))  # once for all the variants
         try:
             for variant in range(self._augment.variants):
-                self._whole_file(entry, variant, packets)
+                self._whole_file(entry, variant, read_packets)
         except InputError:
             return
 
-    def _whole_file(self, entry: Entry, variant: int, packets: Callable[[], Packets]) -> Hops:
+    def _whole_file(self, entry: Entry, variant: int, read_packets: Callable[[], Packets]) -> Hops:
         path = self._cache_file(entry, variant)
         if (hops := load_hops(path)) is not None:
             return hops
         if variant == 0:
             hops = self._front_end.tokenise_file(entry.path, self._options_for(entry))
         else:
-            random = np.random.default_rng([variant, *ascii(entry.path.parts[-2:]).encode()])
-            varied = vary_packets(packets(), self._augment, self._front_end.hop_duration_s, random)
+            # Seeded by name, so that a variant is the same wherever the data set is moved.
+            name_bytes = ascii(entry.path.parts[-2:]).encode()
+            rng = np.random.default_rng([variant, *name_bytes])
+            varied = vary_packets(
+                read_packets(), self._augment, self._front_end.hop_duration_s, rng
+            )
             try:
                 hops = self._front_end.tokenise([varied], entry.path)
-            except InputError:  # a recording of barely one hop can be varied out of existence
-                hops = self._whole_file(entry, 0, packets)
+            except InputError:  # sped up, a very short recording may not fill one hop
+                hops = self._whole_file(entry, 0, read_packets)
         store_hops(path, hops)
         return hops
 
@@ -101,14 +110,14 @@ def _parallel_map(work: Callable[[Entry], None], entries: Sequence[Entry]) -> It
         yield from map(work, entries)
         return
     # A fork would copy PyTorch's threads and their locks.
-    pool = ProcessPoolExecutor(cores, multiprocessing.get_context("spawn"), _follow_parent)
+    pool = ProcessPoolExecutor(cores, multiprocessing.get_context("spawn"), _exit_with_parent)
     try:
         yield from pool.map(work, entries, chunksize=min(16, 1 + len(entries) // 64))
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def _follow_parent() -> None:
+def _exit_with_parent() -> None:
     """Leaves Ctrl-C to the parent process, and ends this one if the parent is killed."""
 
     def watch() -> None:
