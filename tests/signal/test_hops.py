@@ -1,15 +1,6 @@
-import numpy as np
 import pytest
 
-from rfcrate.signal import Hops
-
-
-def numbered_hops(count, loud=()):
-    """Hop n holds the value n + 1."""
-    motion_db = np.full(count, -40, np.float32)
-    motion_db[list(loud)] = -10
-    tokens = np.arange(1, count + 1, dtype=np.complex64).reshape(-1, 1, 1)
-    return Hops(tokens, np.arange(count, dtype=float), motion_db, np.arange(count) == 0)
+from tests.support.numbered_hops import numbered_hops
 
 
 @pytest.mark.parametrize(

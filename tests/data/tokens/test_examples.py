@@ -14,7 +14,7 @@ from rfcrate.errors import InputError
 from rfcrate.io.files import cache_folder
 from rfcrate.signal import WifiFrontEnd
 from rfcrate.simulate.live import LiveSimulation
-from tests.signal.test_hops import numbered_hops
+from tests.support.numbered_hops import numbered_hops
 
 
 @pytest.fixture
@@ -51,10 +51,10 @@ def test_the_cache_notices_new_content_new_settings_and_its_own_damage(entries, 
 
 
 def test_pauses_are_reported_whether_or_not_the_tokens_are_cached(entries, front_end, capsys):
-    session = LiveSimulation()
-    before = session.record(1.5)
-    session.stall(2.0)
-    entries[2].path.write_bytes(before + session.record(1.5))
+    simulation = LiveSimulation()
+    before = simulation.record(1.5)
+    simulation.stall(2.0)
+    entries[2].path.write_bytes(before + simulation.record(1.5))
     for _ in range(2):
         load_examples(entries, front_end)
         assert f"pause in 1 of 3 recordings, such as {entries[2].name}" in capsys.readouterr().err

@@ -75,12 +75,14 @@ def test_an_interrupted_simulation_leaves_nothing(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("radio", ["intel5300", "esp32"])
-def test_a_session_goes_on_across_calls_stalls_and_a_clock_wrap(tmp_path, radio):
+def test_a_simulation_goes_on_across_calls_stalls_and_a_clock_wrap(tmp_path, radio):
     steady = Impairments(loss=0, jitter=0)
-    session = LiveSimulation(radio, impairments=steady, rate_hz=50, clock_start_us=2**32 - 500_000)
-    data = b"".join(session.record(0.005) for _ in range(200))
-    session.stall(3.0)
-    (tmp_path / "capture").write_bytes(data + session.record(1.0))
+    simulation = LiveSimulation(
+        radio, impairments=steady, rate_hz=50, clock_start_us=2**32 - 500_000
+    )
+    data = b"".join(simulation.record(0.005) for _ in range(200))
+    simulation.stall(3.0)
+    (tmp_path / "capture").write_bytes(data + simulation.record(1.0))
     time_s = read_capture(tmp_path / "capture", CaptureOptions()).time_s
     assert time_s == pytest.approx(np.r_[0:50, 200:250] / 50)
 

@@ -47,12 +47,12 @@ def error_of_the_mean(data, axes):
 
 def test_widar3_learns_gestures_in_its_published_layout(deploy, data):
     (data / "20181211/user3").mkdir(parents=True)
-    session = LiveSimulation(rate_hz=250)
+    simulation = LiveSimulation(rate_hz=250)
     for repeat in range(1, 16):
         for number, gesture in enumerate(["push", "wave", "clap"], start=1):
-            session.perform(gesture, after_s=0.3)
+            simulation.perform(gesture, after_s=0.3)
             name = f"20181211/user3/user3-{number}-1-1-{repeat}-r1.dat"
-            (data / name).write_bytes(session.record(2.6))
+            (data / name).write_bytes(simulation.record(2.6))
     _, found = deploy("widar3", 60)
     assert (found["classes"], found["count"]) == (["Clap", "Push&Pull", "Sweep"], 9)
     assert found["accuracy"] > 0.75  # chance is 1/3
