@@ -12,6 +12,7 @@ from markdown_it import MarkdownIt
 from typer.main import get_command
 
 from rfcrate.cli import application
+from rfcrate.recipe import load_recipe
 
 ROOT = Path(__file__).parents[2]
 WALK_THROUGH = "<!-- walk-through -->"
@@ -110,3 +111,19 @@ def parse(arguments):
         return {}
     command = verbs()[verb]
     return {} if "--help" in rest else command.make_context(verb, rest).params
+
+
+def check_command(words):
+    """Fails on a verb, flag, setting, script or make target that does not exist."""
+    if (arguments := rfcrate_arguments(words)) is not None:
+        values = parse(arguments)
+        recipe = values.get("config") or "wifi-gesture"
+        if "settings" in values and not recipe.endswith(".yaml"):
+            load_recipe(recipe, values["size"], values["settings"] or ())
+    elif words[0] in ("python", "pytest"):
+        ours = [word for word in words if re.match(r"(benchmarks|examples|tests)/", word)]
+        scripts = ours[:1] if words[0] == "python" else ours
+        assert [each for each in scripts if not (ROOT / each.partition("::")[0]).exists()] == []
+    elif words[0] == "make":
+        targets = re.findall(r"(?m)^([\w-]+):", (ROOT / "Makefile").read_text())
+        assert {word for word in words[1:] if re.fullmatch(r"\w[\w-]*", word)} <= set(targets)

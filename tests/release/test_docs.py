@@ -8,34 +8,20 @@ from urllib.parse import unquote, urlsplit
 import pytest
 import yaml
 
-from rfcrate.recipe import load_recipe, shipped_recipes
+from rfcrate.recipe import shipped_recipes
 from tests.release.pages import (
     PAGES,
     ROOT,
     SHELLS,
     WALK_THROUGH,
     Page,
+    check_command,
     commands,
-    parse,
-    rfcrate_arguments,
 )
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=str)
-
-
-def check_command(words):
-    if (arguments := rfcrate_arguments(words)) is not None:
-        values = parse(arguments)
-        recipe = values.get("config") or "wifi-gesture"
-        if "settings" in values and not recipe.endswith(".yaml"):
-            load_recipe(recipe, values["size"], values["settings"] or ())
-    elif words[0] in ("python", "pytest"):
-        ours = [word for word in words if re.match(r"(benchmarks|examples|tests)/", word)]
-        scripts = ours[:1] if words[0] == "python" else ours
-        assert [each for each in scripts if not (ROOT / each.partition("::")[0]).exists()] == []
-    elif words[0] == "make":
-        targets = re.findall(r"(?m)^([\w-]+):", (ROOT / "Makefile").read_text())
-        assert {word for word in words[1:] if re.fullmatch(r"\w[\w-]*", word)} <= set(targets)
+README = Page(ROOT / "README.md")
+SOURCE_FOLDERS = ("rfcrate", "export", "runtime", "devices", "calibration", "benchmarks", "examples")
 
 
 def check_imports(code):
@@ -44,21 +30,34 @@ def check_imports(code):
             assert all(hasattr(import_module(node.module), each.name) for each in node.names)
 
 
+def resolves(link, page):
+    parts = urlsplit(link)
+    if parts.scheme:
+        return True
+    target = (page.path.parent / unquote(parts.path)).resolve() if parts.path else page.path
+    anchor = unquote(parts.fragment)
+    return target.exists() and (not anchor or anchor in Page(target).anchors)
+
+
 def broken_links(page):
-    for link in page.links:
-        parts = urlsplit(link)
-        if parts.scheme:
-            continue
-        target = (page.path.parent / unquote(parts.path)).resolve() if parts.path else page.path
-        anchor = unquote(parts.fragment)
-        if not target.exists() or (anchor and anchor not in Page(target).anchors):
-            yield link
+    return [link for link in page.links if not resolves(link, page)]
+
+
+def test_the_pages_and_their_contents_are_found():
+    """The tests of each page would pass if it seemed to hold nothing."""
+    assert {"README.md", "CONTRIBUTING.md", "docs/quickstart.md"} <= set(map(str, PAGES))
+    for page in PAGES:
+        fences = re.findall(r"(?m)^ *```\w+$", page.text)
+        assert len(page.blocks) == len(fences), page
+        assert len(page.links) == page.text.count("]("), page
+        for block in page.blocks:
+            assert block.language not in SHELLS or list(commands(block.code)), page
 
 
 @each_page
 def test_every_block_is_one_that_the_product_takes(page):
     for block in page.blocks:
-        assert block.language in (*SHELLS, "python", "yaml", "json", "csv", "ini", "text")
+        assert block.language in (*SHELLS, "python", "yaml", "json", "csv", "mermaid", "text")
         if block.language in SHELLS:
             for words in commands(block.code):
                 check_command(words)
@@ -70,7 +69,7 @@ def test_every_block_is_one_that_the_product_takes(page):
 
 @each_page
 def test_links_and_anchors_resolve(page):
-    assert list(broken_links(page)) == []
+    assert broken_links(page) == []
 
 
 @each_page
@@ -81,21 +80,46 @@ def test_no_placeholder_or_stray_mark_is_left(page):
 
 
 def test_the_readme_lists_every_page():
-    links = {urlsplit(link).path for link in Page(ROOT / "README.md").links}
-    assert {str(page) for page in PAGES if page.path.parent.name == "docs"} - links == set()
+    links = {urlsplit(link).path for link in README.links}
+    listed = {link for link in links if re.fullmatch(r"docs/.*\.md", link)}
+    assert listed == {str(page) for page in PAGES if page.path.parent.name == "docs"}
 
 
 def test_every_shipped_recipe_is_named():
     text = "".join(page.text for page in PAGES)
+    assert "wifi-gesture" in shipped_recipes()
     assert [name for name in shipped_recipes() if f"`{name}`" not in text] == []
 
 
 def test_the_map_of_the_paper_names_real_code():
-    for path, names in re.findall(
-        r"`([\w/]+)\.py`: ((?:`\w+`,? ?)+)", Page(ROOT / "docs/paper.md").text
-    ):
-        module = import_module(f"rfcrate.{path.replace('/', '.')}")
-        assert [name for name in re.findall(r"\w+", names) if not hasattr(module, name)] == []
+    text = Page(ROOT / "docs/model.md").text
+    table = text.partition("| Paper | Code |\n|---|---|\n")[2].partition("\n\n")[0]
+    cells = [row.split(" | ")[-1].removesuffix(" |") for row in table.splitlines()]
+    assert len(cells) >= 10
+    for entry in "; ".join(cells).split("; "):
+        match = re.fullmatch(r"`([\w/]+)\.py`: (`\w+`(?:, `\w+`)*)", entry)
+        assert match, f"{entry} is not a file and the names in it"
+        module = import_module(f"rfcrate.{match[1].replace('/', '.')}")
+        assert [name for name in re.findall(r"\w+", match[2]) if not hasattr(module, name)] == []
+
+
+def test_the_paths_that_pages_name_exist():
+    pattern = rf"`((?:{'|'.join(SOURCE_FOLDERS)}|tests)/[\w./-]*)`"
+    paths = {path for page in PAGES for path in re.findall(pattern, page.text)}
+    assert {"rfcrate/capture/wifi/", "benchmarks/soak.py"} <= paths
+    assert {path for path in paths if not (ROOT / path).exists()} == set()
+
+
+def test_the_pages_that_the_code_names_exist():
+    named = {
+        (path.relative_to(ROOT).as_posix(), link)
+        for folder in (*SOURCE_FOLDERS, "tests")
+        for path in (ROOT / folder).rglob("*")
+        if path.suffix in (".py", ".yaml", ".html", ".service")
+        for link in re.findall(r"docs/[\w-]+\.md(?:#[\w-]+)?", path.read_text(encoding="utf-8"))
+    }
+    assert ("examples/rfcrate.service", "docs/deployment.md") in named
+    assert {(path, link) for path, link in named if not resolves(link, README)} == set()
 
 
 @pytest.mark.parametrize(
@@ -119,4 +143,10 @@ def test_a_wrong_command_is_caught(line, complaint):
 def test_a_broken_link_is_caught(tmp_path):
     path = tmp_path / "page.md"
     path.write_text("# A `b`, c\n\n[1](#a-b-c) [2](page.md#d) ![3](e.png) [4](https://example.org)")
-    assert list(broken_links(Page(path))) == ["page.md#d", "e.png"]
+    assert broken_links(Page(path)) == ["page.md#d", "e.png"]
+
+
+@pytest.mark.parametrize("code", ["from rfcrate_runtime import Nothing", "from rfcrate.no import x"])
+def test_a_wrong_import_is_caught(code):
+    with pytest.raises((AssertionError, ModuleNotFoundError)):
+        check_imports(code)

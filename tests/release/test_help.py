@@ -5,8 +5,7 @@ import sys
 
 import pytest
 
-from tests.release.pages import commands, rfcrate_arguments, verbs
-from tests.release.test_docs import check_command
+from tests.release.pages import check_command, commands, rfcrate_arguments, verbs
 
 HEAVY = "numpy pydantic yaml jinja2 rich serial onnxruntime onnx openvino scipy sklearn torch"
 SHOW_EVERY_HELP = """
@@ -14,14 +13,22 @@ import contextlib, io, sys
 from rfcrate.cli import main
 from rfcrate_export.command import main as export_main
 
+def show_help(program, *arguments):
+    with contextlib.redirect_stdout(io.StringIO()) as shown, contextlib.suppress(SystemExit):
+        program(*arguments)
+    assert "Usage:" in shown.getvalue(), arguments
+
 for verb in ["", *sys.argv[1:]]:
-    with contextlib.redirect_stdout(io.StringIO()), contextlib.suppress(SystemExit):
-        main([*verb.split(), "--help"])
+    show_help(main, [*verb.split(), "--help"])
 sys.argv[1:] = ["--help"]
-with contextlib.redirect_stdout(io.StringIO()), contextlib.suppress(SystemExit):
-    export_main()
+show_help(export_main)
 print(*sys.modules)
 """
+
+
+def test_the_verbs_are_found():
+    """With none, the tests of each verb would be skipped."""
+    assert {"train", "export", "run", "calibrate"} <= set(verbs())
 
 
 @pytest.mark.parametrize("verb", verbs())
@@ -37,7 +44,9 @@ def test_each_help_ends_in_an_example_that_parses(verb, cli):
 
 @pytest.mark.parametrize("verb", verbs())
 def test_each_parameter_is_explained(verb):
-    assert [each.name for each in verbs()[verb].params if not each.help] == []
+    parameters = verbs()[verb].params
+    assert parameters
+    assert [each.name for each in parameters if not each.help] == []
 
 
 def test_no_help_imports_a_heavy_module():

@@ -52,6 +52,8 @@ def test_a_bundle_keeps_its_plan_through_adapt(
 
 
 def test_the_page_lists_every_profile_and_its_example_is_one(plain_machine):
-    assert all(f"`{profile.name}`" in PAGE for profile in all_profiles())
+    names = [profile.name for profile in all_profiles()]
+    assert "orin-nano" in names
+    assert [name for name in names if f"`{name}`" not in PAGE] == []
     (plain_machine / "lab.yaml").write_text(re.search(r"(?s)```yaml\n(.*?)```", PAGE)[1])
     assert find_profile("lab").batch_sizes == (1,)
