@@ -1,4 +1,4 @@
-"""The paper's softmax, made trainable: docs/paper.md says how it differs from the printed one."""
+"""The paper's softmax, made trainable: docs/model.md says how it differs from the printed one."""
 
 import torch
 

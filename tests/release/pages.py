@@ -123,7 +123,10 @@ def check_command(words):
     elif words[0] in ("python", "pytest"):
         ours = [word for word in words if re.match(r"(benchmarks|examples|tests)/", word)]
         scripts = ours[:1] if words[0] == "python" else ours
-        assert [each for each in scripts if not (ROOT / each.partition("::")[0]).exists()] == []
+        for script in scripts:
+            assert (ROOT / script.partition("::")[0]).exists(), f"there is no {script}"
     elif words[0] == "make":
         targets = re.findall(r"(?m)^([\w-]+):", (ROOT / "Makefile").read_text())
-        assert {word for word in words[1:] if re.fullmatch(r"\w[\w-]*", word)} <= set(targets)
+        for word in words[1:]:
+            is_target = re.fullmatch(r"\w[\w-]*", word)
+            assert not is_target or word in targets, f"the Makefile has no target {word}"

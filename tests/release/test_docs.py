@@ -21,7 +21,15 @@ from tests.release.pages import (
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=str)
 README = Page(ROOT / "README.md")
-SOURCE_FOLDERS = ("rfcrate", "export", "runtime", "devices", "calibration", "benchmarks", "examples")
+SOURCE_FOLDERS = (
+    "rfcrate",
+    "export",
+    "runtime",
+    "devices",
+    "calibration",
+    "benchmarks",
+    "examples",
+)
 
 
 def check_imports(code):
@@ -146,7 +154,9 @@ def test_a_broken_link_is_caught(tmp_path):
     assert broken_links(Page(path)) == ["page.md#d", "e.png"]
 
 
-@pytest.mark.parametrize("code", ["from rfcrate_runtime import Nothing", "from rfcrate.no import x"])
+@pytest.mark.parametrize(
+    "code", ["from rfcrate_runtime import Nothing", "from rfcrate.no import x"]
+)
 def test_a_wrong_import_is_caught(code):
     with pytest.raises((AssertionError, ModuleNotFoundError)):
         check_imports(code)

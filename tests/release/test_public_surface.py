@@ -1,4 +1,4 @@
-"""The second promise: what public_surface.txt lists keeps working. See docs/compatibility.md.
+"""The second promise: what public_surface.txt lists keeps working. See docs/bundles.md.
 
 After adding something public, record it with RFCRATE_RECORD_SURFACE=1. That never drops a line.
 """

@@ -75,20 +75,28 @@ def lay_stand_ins(blocks, request):
 
 
 def run_command(words, cli):
+    """Whether it was run: an installer is passed over."""
     arguments = rfcrate_arguments(words)
     if arguments is None or arguments[0] == "demo":  # test_wheel.py and test_demo.py cover these
         assert arguments or words[0] in INSTALLERS, f"a walk-through cannot run {words[0]}"
-        return
+        return False
     arguments = [each for word in arguments for each in expanded(word)]
     result = cli(*arguments, *(BRIEF_RECORDING if arguments[0] == "record" else ()))
     allowed = (0, GateError.exit_code) if GATES & set(arguments) else (0,)
     assert result.returncode in allowed, f"{' '.join(words)}\n{result.stderr}"
     if out := parse(arguments).get("out"):
         assert Path(out).exists() or result.returncode
+    return True
 
 
 def expanded(word):
     return sorted(glob(word)) or [word]  # noqa: PTH207 - as the shell does
+
+
+def test_the_walk_throughs_are_found():
+    """With none, the next test would be skipped."""
+    found = {str(page) for page in PAGES if walk_through(page)}
+    assert {"README.md", "docs/quickstart.md", "docs/runtime.md"} <= found
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if walk_through(page)], ids=str)
@@ -96,9 +104,11 @@ def test_the_walk_through_runs(page, cli, request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     lay_stand_ins(walk_through(page), request)
     variables = {}
+    commands_run = 0
     for block in walk_through(page):
         if block.language == "python":
             exec(compile(block.code, str(page), "exec"), variables)
         else:
             for words in commands(block.code):
-                run_command(words, cli)
+                commands_run += run_command(words, cli)
+    assert commands_run or variables, "all of it was passed over"

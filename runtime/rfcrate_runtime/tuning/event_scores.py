@@ -45,7 +45,7 @@ def score_stream(
     settings: DetectorSettings,
     examples: Sequence[Example],
 ) -> dict[str, Any]:
-    """The keys are described in docs/loop.md. A figure that the data cannot give is None."""
+    """The keys are described in docs/json.md. A figure that the data cannot give is None."""
     if task.kind != "classification":
         cause = "scores events, and a regression model has none"
         raise InputError("--stream", cause, "Leave it out.")
