@@ -112,7 +112,8 @@ def test_the_map_of_the_paper_names_real_code():
 
 
 def test_the_paths_that_pages_name_exist():
-    pattern = rf"`((?:{'|'.join(SOURCE_FOLDERS)}|tests)/[\w./-]*)`"
+    """A path ends in a slash or a suffix, unlike an MQTT topic."""
+    pattern = rf"`((?:{'|'.join(SOURCE_FOLDERS)}|tests)/(?:[\w./-]*(?:/|\.\w+))?)`"
     paths = {path for page in PAGES for path in re.findall(pattern, page.text)}
     assert {"rfcrate/capture/wifi/", "benchmarks/soak.py"} <= paths
     assert {path for path in paths if not (ROOT / path).exists()} == set()
