@@ -167,8 +167,8 @@ def accuracy_by_fold(
         recipe = recipe.model_copy(update={"front_end": raw})
     accuracies = {}
     for fold in folds(entries, by):
-        data = prepare(recipe, fold.seen, options)
-        held = load_examples(fold.held, data.recipe.front_end, options)
+        data = prepare(recipe, fold.training, options)
+        held = load_examples(fold.held_out, data.recipe.front_end, options)
         if name == "kernel":
             predictions = kernel_predictions(data, held)
         else:

@@ -1,4 +1,4 @@
-"""What the calibrate command does: measure, merge, choose, write."""
+"""calibrate(): measure the models, merge earlier reports, choose one variant, write the report."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ import secrets
 import shutil
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from datetime import datetime, timezone
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,7 +18,7 @@ from rfcrate.io.files import atomic_folder, refuse_overwrite, write_atomic
 from rfcrate_calibration.measure.catalogue import Catalogue, unique
 from rfcrate_calibration.measure.content_ids import variant_id
 from rfcrate_calibration.measure.held_out import HeldOut
-from rfcrate_calibration.measure.inputs import ModelInput, open_sources
+from rfcrate_calibration.measure.inputs import ModelInput, open_inputs
 from rfcrate_calibration.measure.machine import Machine, examine_machine
 from rfcrate_calibration.measure.sweep import Sweep
 from rfcrate_calibration.report.choice import Candidate, candidates_of, choose
@@ -42,111 +41,141 @@ from rfcrate_calibration.report.schema import (
 from rfcrate_runtime.bundle.format import Bundle
 
 
-@dataclass(frozen=True)
-class Job:
-    models: Sequence[Path]
-    data: Sequence[Path]
-    merge: Sequence[Path]
-    out: Path
-    limits: Limits
-    backends: Sequence[str]
-    threads: int
-    options: CaptureOptions
-    strict: bool
-    force: bool
-    command: str
+def calibrate(
+    models: Sequence[Path] = (),
+    data: Sequence[Path] = (),
+    *,
+    out: Path,
+    merge: Sequence[Path] = (),
+    limits: Limits | None = None,
+    backends: Sequence[str] = (),
+    threads: int = 1,
+    options: CaptureOptions | None = None,
+    strict: bool = False,
+    force: bool = False,
+    command: str = "",
+) -> Report:
+    """Measures runs and bundles on this machine, and writes the report's folder to `out`.
 
-    def run(self) -> Report:
-        self._require_sense()
-        paths = [path / JSON_NAME if path.is_dir() else path for path in self.merge]
-        earlier = {path: read_report(path) for path in paths}
-        sources, known = open_sources(self.models), _rows_by_variant(earlier)
-        machine = examine_machine(self.backends) if sources else None
-        with atomic_folder(self.out, PAGE_NAME) as folder:
-            held_out = HeldOut(self.data, sources, self.options, self.strict) if self.data else None
-            if held_out is None:
-                _require_known(sources, known)
-            task = sources[0].task.kind if sources else earlier[paths[0]].task
-            data = held_out.data if held_out else earlier[paths[0]].data
-            _require_comparable(earlier, task, data)
-            catalogue = Catalogue(folder)
-            for path, report in earlier.items():
-                catalogue.add_report(report, path.parent)
-            measurements = [each for report in earlier.values() for each in report.measurements]
-            if machine:
-                sweep = Sweep(catalogue, machine.backends, self.threads, held_out, known)
-                with TemporaryDirectory(dir=folder) as scratch:
-                    measurements.append(
-                        self._measurement(machine, sweep.run(sources, Path(scratch)))
-                    )
-            report = self._conclude(task, data, catalogue, _each_once(measurements))
-            write_atomic(folder / JSON_NAME, json.dumps(report.as_json(), indent=1) + "\n")
-            write_atomic(folder / PAGE_NAME, render_report(report))
-            refuse_overwrite(self.out, self.force)  # again: the name may have been taken meanwhile
-        return report
+    With no `data`, accuracy is carried over from the reports in `merge`, so that a device needs
+    neither the recordings nor torch. With no `models`, those reports are only merged. With no
+    `backends`, all that work here are measured. `command` is quoted in the report's method.
+    If nothing meets the limits, the report is still written, and has no recommendation.
+    """
+    _check_arguments(models, data, merge, out, force)
+    report_paths = [path / JSON_NAME if path.is_dir() else path for path in merge]
+    earlier = {path: read_report(path) for path in report_paths}
+    earlier_rows = _rows_by_variant(earlier)
+    inputs = open_inputs(models)
+    machine = examine_machine(backends) if inputs else None
 
-    def _require_sense(self) -> None:
-        if not self.models and (self.data or not self.merge):
-            raise InputError("calibrate", "no run or bundle is named", "Name one or more.")
-        if not self.data and not self.merge:
-            fix = "Give the data set, or --merge the report that these bundles came from."
-            raise InputError(
-                "--data", "is missing, and accuracy cannot be measured without it", fix
+    with atomic_folder(out, PAGE_NAME) as folder:
+        held_out = HeldOut(data, inputs, options or CaptureOptions(), strict) if data else None
+        if held_out is None:
+            _require_earlier_accuracy(inputs, earlier_rows)
+        task = inputs[0].task.kind if inputs else earlier[report_paths[0]].task
+        recordings = held_out.data if held_out else earlier[report_paths[0]].data
+        _require_comparable(earlier, task, recordings)
+
+        catalogue = Catalogue(folder)
+        measurements: list[Measurement] = []
+        for path, report in earlier.items():
+            catalogue.add_report(report, path.parent)
+            measurements += report.measurements
+        if machine:
+            sweep = Sweep(catalogue, machine.backends, threads, held_out, earlier_rows)
+            with TemporaryDirectory(dir=folder) as scratch:
+                rows = sweep.run(inputs, Path(scratch))
+            measurements.append(
+                _measurement(machine, rows, threads, command, accuracy_carried_over=not data)
             )
-        refuse_overwrite(self.out, self.force)
-        for path in (*self.data, *(path for path in self.models if path.is_dir())):
-            if path.resolve().is_relative_to(self.out.resolve()):
-                cause = f"holds {path}, which the new report would replace"
-                raise InputError(self.out, cause, "Choose another --out.")
 
-    def _measurement(self, machine: Machine, rows: Sequence[Row]) -> Measurement:
-        return Measurement(
-            id=secrets.token_hex(8),
-            name=machine.name,
-            date=datetime.now(timezone.utc).isoformat(timespec="seconds"),
-            command=printable(self.command),
-            threads=self.threads,
-            profile=machine.profile,
-            machine=machine.facts,
-            versions=machine.versions,
-            unusable_backends=machine.unusable,
-            accuracy_carried_over=not self.data,
-            rows=tuple(rows),
-        )
+        measurements = _without_repeats(measurements)
+        report = _build_report(task, recordings, catalogue, measurements, limits or Limits())
+        write_atomic(folder / JSON_NAME, json.dumps(report.as_json(), indent=1) + "\n")
+        write_atomic(folder / PAGE_NAME, render_report(report))
+        refuse_overwrite(out, force)  # again: the name may have been taken meanwhile
+    return report
 
-    def _conclude(
-        self, task: TaskKind, data: Data, catalogue: Catalogue, measurements: Sequence[Measurement]
-    ) -> Report:
-        candidates = candidates_of(measurements[-1], catalogue.models, catalogue.variants)
-        choice = choose(candidates, self.limits)
-        measured = {measurement.profile for measurement in measurements}
-        return Report(
-            task=task,
-            limits=self.limits,
-            recommendation=_hand_over(choice.chosen, catalogue) if choice else None,
-            reasons=tuple(reasons(choice, candidates, self.limits)),
-            data=data,
-            models=tuple(catalogue.models.values()),
-            variants=tuple(catalogue.variants.values()),
-            measurements=tuple(measurements),
-            estimates=tuple(estimate_latencies(catalogue.variants.values(), measured)),
-        )
+
+def _check_arguments(
+    models: Sequence[Path], data: Sequence[Path], merge: Sequence[Path], out: Path, force: bool
+) -> None:
+    only_merges = merge and not data
+    if not models and not only_merges:
+        raise InputError("calibrate", "no run or bundle is named", "Name one or more.")
+    if not data and not merge:
+        fix = "Give the data set, or --merge the report that these bundles came from."
+        raise InputError("--data", "is missing, and accuracy cannot be measured without it", fix)
+    refuse_overwrite(out, force)
+    runs = [path for path in models if path.is_dir()]
+    for path in (*data, *runs):
+        if path.resolve().is_relative_to(out.resolve()):
+            cause = f"holds {path}, which the new report would replace"
+            raise InputError(out, cause, "Choose another --out.")
+
+
+def _measurement(
+    machine: Machine, rows: Sequence[Row], threads: int, command: str, accuracy_carried_over: bool
+) -> Measurement:
+    return Measurement(
+        id=secrets.token_hex(8),
+        name=machine.name,
+        date=datetime.now(timezone.utc).isoformat(timespec="seconds"),
+        command=printable(command),
+        threads=threads,
+        profile=machine.profile,
+        machine=machine.facts,
+        versions=machine.versions,
+        unusable_backends=machine.unusable,
+        accuracy_carried_over=accuracy_carried_over,
+        rows=tuple(rows),
+    )
+
+
+def _build_report(
+    task: TaskKind,
+    data: Data,
+    catalogue: Catalogue,
+    measurements: Sequence[Measurement],
+    limits: Limits,
+) -> Report:
+    """Latency belongs to one machine, so only the last measurement decides the choice."""
+    candidates = candidates_of(measurements[-1], catalogue.models, catalogue.variants)
+    choice = choose(candidates, limits)
+    measured_profiles = {measurement.profile for measurement in measurements}
+    return Report(
+        task=task,
+        limits=limits,
+        recommendation=_recommend(choice.chosen, catalogue) if choice else None,
+        reasons=tuple(reasons(choice, candidates, limits)),
+        data=data,
+        models=tuple(catalogue.models.values()),
+        variants=tuple(catalogue.variants.values()),
+        measurements=tuple(measurements),
+        estimates=tuple(estimate_latencies(catalogue.variants.values(), measured_profiles)),
+    )
 
 
 def _rows_by_variant(reports: Mapping[Path, Report]) -> dict[str, list[Row]]:
+    """The rows that have figures, by their variant's id."""
     rows = defaultdict(list)
     for report in reports.values():
-        for row in (row for each in report.measurements for row in each.rows if not row.failure):
-            rows[row.variant].append(row)
+        for measurement in report.measurements:
+            for row in measurement.rows:
+                if not row.failure:
+                    rows[row.variant].append(row)
     return dict(rows)
 
 
-def _require_known(sources: Sequence[ModelInput], known: Mapping[str, Sequence[Row]]) -> None:
-    for source in sources:
-        if source.variant not in known:
-            cause = "is a run" if source.run else "has no accuracy in the merged report"
+def _require_earlier_accuracy(
+    inputs: Sequence[ModelInput], earlier_rows: Mapping[str, Sequence[Row]]
+) -> None:
+    for model in inputs:
+        if model.variant not in earlier_rows:
+            cause = "is a run" if model.run else "has no accuracy in the merged report"
             fix = "Add --data, or name the files in that report's bundles folder."
-            raise InputError(source.path, f"{cause}, so it needs data", fix)
+            raise InputError(model.path, f"{cause}, so it needs data", fix)
 
 
 def _require_comparable(reports: Mapping[Path, Report], task: TaskKind, data: Data) -> None:
@@ -159,8 +188,8 @@ def _require_comparable(reports: Mapping[Path, Report], task: TaskKind, data: Da
             raise InputError(path, cause, fix)
 
 
-def _each_once(measurements: Sequence[Measurement]) -> list[Measurement]:
-    """Where one comes twice, its later place counts."""
+def _without_repeats(measurements: Sequence[Measurement]) -> list[Measurement]:
+    """One that was merged twice keeps its later place. Machines of one name are numbered."""
     latest_first = {each.id: each for each in reversed(measurements)}
     named: dict[str, Measurement] = {}
     for each in reversed(latest_first.values()):
@@ -169,10 +198,11 @@ def _each_once(measurements: Sequence[Measurement]) -> list[Measurement]:
     return list(named.values())
 
 
-def _hand_over(chosen: Candidate, catalogue: Catalogue) -> Recommendation:
+def _recommend(chosen: Candidate, catalogue: Catalogue) -> Recommendation:
+    """Copies the chosen bundle to recommended.rfc, if it is here and is what was measured."""
     path = catalogue.path(chosen.variant)
-    is_here = path.is_file() and variant_id(Bundle.read(path)) == chosen.variant.id
-    if is_here:
+    has_bundle = path.is_file() and variant_id(Bundle.read(path)) == chosen.variant.id
+    if has_bundle:
         shutil.copyfile(path, catalogue.folder / RECOMMENDED_NAME)
     else:
         warn(f"{chosen.variant.bundle} is missing or changed, so there is no {RECOMMENDED_NAME}")
@@ -181,5 +211,5 @@ def _hand_over(chosen: Candidate, catalogue: Catalogue) -> Recommendation:
         model=chosen.model.name,
         precision=chosen.variant.precision,
         backend=chosen.backend,
-        bundle=RECOMMENDED_NAME if is_here else None,
+        bundle=RECOMMENDED_NAME if has_bundle else None,
     )

@@ -1,4 +1,4 @@
-"""One model on one split. A bundle needs no torch."""
+"""evaluate(): one model on one split. A bundle needs no torch."""
 
 from __future__ import annotations
 
@@ -13,11 +13,11 @@ import numpy as np
 
 from rfcrate.array_types import Floats, Infer
 from rfcrate.capture import CaptureOptions
-from rfcrate.data import Entry, Example, ValidationCut, load_examples
+from rfcrate.data import Entry, Example, ValidationCut, load_examples, read_data_set
 from rfcrate.data.splits import default_split, require_known_classes, rows_of_split
 from rfcrate.data.tokens.examples import recording_outputs
 from rfcrate.errors import InputError
-from rfcrate.io.console import note, say, say_table
+from rfcrate.io.console import note
 from rfcrate.metrics import score
 from rfcrate.run import Run
 from rfcrate.signal import FrontEnd
@@ -27,16 +27,6 @@ from rfcrate_runtime.detector import DetectorSettings
 from rfcrate_runtime.tuning.event_scores import score_stream
 from rfcrate_runtime.tuning.thresholds import tune_detector
 
-GROUPS = {"per_class": "class", "per_user": "person", "per_room": "room"}
-STREAM_ROWS = {
-    "event_recall": ("Event recall", "{:.1%}"),
-    "event_precision": ("Event precision", "{:.1%}"),
-    "back_to_back_recall": ("Recall, back to back", "{:.1%}"),
-    "delay_s_median": ("Median delay", "{:.2f} s"),
-    # With its basis: none in a few seconds of rest says little about an hour.
-    "false_alarms_per_hour": ("False alarms an hour", "{:.1f} ({false_alarms} in {rest_s:.0f} s)"),
-}
-
 
 @dataclass(frozen=True)
 class Predictor:
@@ -45,15 +35,35 @@ class Predictor:
     path: Path
     task: Task
     front_end: FrontEnd
-    cut: ValidationCut | None
+    validation_cut: ValidationCut | None
     precision: str
     backend: str
     infer: Infer
-    detector: Callable[[], DetectorSettings]  # a run has to tune its own, so only on demand
+    detector: Callable[[], DetectorSettings]  # a function, since a run must first tune them
+
+
+def evaluate(
+    model: Path,
+    data: Sequence[Path],
+    *,
+    split: str | None = None,
+    backend: str | None = None,
+    stream: bool = False,
+    options: CaptureOptions | None = None,
+    strict: bool = False,
+) -> dict[str, Any]:
+    """The figures of a run or a bundle on labelled recordings, as `rfcrate eval --json` prints.
+
+    `split` defaults to the test rows, or to all rows if none is marked. `stream` also joins the
+    recordings and scores the live loop's events on them.
+    """
+    entries = read_data_set(data)
+    with _open_predictor(model, backend) as predictor:
+        return _score_split(predictor, entries, split, options or CaptureOptions(), strict, stream)
 
 
 @contextmanager
-def open_predictor(path: Path, backend: str | None) -> Iterator[Predictor]:
+def _open_predictor(path: Path, backend: str | None) -> Iterator[Predictor]:
     if not path.exists():
         raise InputError(path, "there is no such run or bundle", "Check the path.")
     if path.is_dir():
@@ -89,7 +99,7 @@ def _run_predictor(run: Run) -> Predictor:
     return Predictor(run.path, run.task, run.front_end, cut, "fp32", "pytorch", infer, detector)
 
 
-def evaluate_model(
+def _score_split(
     model: Predictor,
     entries: Sequence[Entry],
     split: str | None,
@@ -98,10 +108,12 @@ def evaluate_model(
     stream: bool,
 ) -> dict[str, Any]:
     split = default_split(entries) if split is None else split
-    rows = rows_of_split(entries, split, model.cut)
-    # A model with no idle class cannot label rest, but its loop should keep silent through it.
-    has_spare_rest = stream and IDLE not in model.task.outputs
-    labelled = [row for row in rows if not (has_spare_rest and row.label == IDLE)] or rows
+    rows = rows_of_split(entries, split, model.validation_cut)
+    # A model with no idle class cannot label recordings of rest, but its loop should keep silent
+    # through them. They are left out of the accuracy, and join the stream.
+    labelled = rows
+    if stream and IDLE not in model.task.outputs:
+        labelled = [row for row in rows if row.label != IDLE] or rows
     require_known_classes(labelled, model.task)
     examples = load_examples(labelled, model.front_end, options, strict)
     outputs = finite_outputs(model.infer, examples, model.front_end, model.path)
@@ -125,35 +137,12 @@ def evaluate_model(
 
 
 def finite_outputs(
-    infer: Infer, examples: Sequence[Example], front_end: FrontEnd, source: object
+    infer: Infer, examples: Sequence[Example], front_end: FrontEnd, model_path: Path
 ) -> Floats:
-    """A row for each recording. NaN would otherwise count as a vote for the first class."""
+    """Outputs [recordings, outputs]. NaN is refused, since argmax would read it as a class."""
     outputs = recording_outputs(infer, examples, front_end.window_hops)
-    if len(broken := np.flatnonzero(~np.isfinite(outputs).all(1))):
+    broken = np.flatnonzero(~np.isfinite(outputs).all(axis=1))
+    if len(broken):
         cause = f"gives NaN or infinity for {examples[broken[0]].entry.name}"
-        raise InputError(source, cause, "Export it at a higher precision, or train it again.")
+        raise InputError(model_path, cause, "Export it at a higher precision, or train it again.")
     return outputs
-
-
-def say_evaluation(result: dict[str, Any]) -> None:
-    if "accuracy" in result:
-        name, show = "accuracy", "{:.1%}".format
-        low, high = result["accuracy_interval"]
-        headline = f"accuracy {show(result[name])} (95% interval {show(low)} to {show(high)})"
-    else:
-        name, show = "error", "{:.4g}".format
-        headline = f"{result['metric']} {show(result[name])}"
-    skipped = f", {result['skipped']} more skipped" if result["skipped"] else ""
-    say(f"{result['model']}: {headline}")
-    say(f"Split {result['split']}: {result['count']} recordings{skipped}")
-    for key, title in GROUPS.items():
-        if groups := result.get(key):
-            rows = [[group, show(own[name]), own["count"]] for group, own in groups.items()]
-            say()
-            say_table([[title, name, "recordings"], *rows])
-    if figures := result.get("stream"):
-        say()
-        say_table(
-            [title, "not known" if figures[key] is None else form.format(figures[key], **figures)]
-            for key, (title, form) in STREAM_ROWS.items()
-        )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -54,9 +54,9 @@ def calibrate(
     Example: rfcrate calibrate runs/* --data takes --latency-budget-ms 5
     """
     from rfcrate.capture import CaptureOptions
-    from rfcrate_calibration.api import Job
+    from rfcrate_calibration import api
     from rfcrate_calibration.report.schema import Limits
-    from rfcrate_calibration.report.terminal import conclude
+    from rfcrate_calibration.report.terminal import require_recommendation, say_report
     from rfcrate_export.options import from_flags
 
     flags: dict[str, Sequence[object]] = {
@@ -70,19 +70,28 @@ def calibrate(
         "--rate": [rate],
         "--out": [out],
     }
-    given = [(flag, each) for flag, values in flags.items() for each in values if each is not None]
-    words = ["rfcrate", "calibrate", *(models or []), *(word for pair in given for word in pair)]
-    job = Job(
-        models=models or [],
-        data=data or [],
-        merge=merge or [],
+    report = api.calibrate(
+        models or [],
+        data or [],
         out=out,
+        merge=merge or [],
         limits=from_flags(Limits, latency_budget_ms=latency_budget_ms, max_drop=max_drop),
         backends=backend or [],
         threads=threads,
         options=CaptureOptions(mac, rate),
         strict=strict,
         force=force,
-        command=shlex.join(map(str, words)),
+        command=_command_line(models or [], flags),
     )
-    conclude(job.run(), out, as_json)
+    say_report(report, out, as_json)
+    require_recommendation(report, out)
+
+
+def _command_line(models: Sequence[Path], flags: Mapping[str, Sequence[object]]) -> str:
+    """The command that repeats this measurement, for the report to quote."""
+    words = ["rfcrate", "calibrate", *map(str, models)]
+    for flag, values in flags.items():
+        for value in values:
+            if value is not None:
+                words += [flag, str(value)]
+    return shlex.join(words)

@@ -8,6 +8,8 @@ from typing import Annotated, Any, Literal
 from typer import Argument, Option
 
 from rfcrate.commands.options import AsJson, Data, Mac, Rate, Strict
+from rfcrate.io.console import say, say_json, say_table
+from rfcrate_runtime.bundle import Precision
 
 
 def crossval(
@@ -33,7 +35,7 @@ def crossval(
         int, Option(min=1, metavar="N", help="How many times to train each fold.")
     ] = 1,
     engine: Annotated[
-        Literal["fp32", "fp16", "int8"] | None,
+        Precision | None,
         Option(
             case_sensitive=False,
             help="Measure bundles of this precision. Default: the runs, in PyTorch.",
@@ -51,39 +53,42 @@ def crossval(
     """
     from rfcrate.capture import CaptureOptions
     from rfcrate.data import read_data_set, select_split
-    from rfcrate.io.console import say_json
     from rfcrate.recipe import load_recipe
 
     recipe = load_recipe(config, size, settings or ())
     entries = select_split(read_data_set(data), split)
 
-    from rfcrate.training.distributed import join_workers
-    from rfcrate_calibration.cross_validation import CrossValidation, Group
+    # This loads torch, which is slow, so a mistake in the recipe or the data is reported first.
+    from rfcrate_calibration.cross_validation import cross_validate
 
-    every: list[Group] = ["user", "room"]
-    several = [each for each in every if len({getattr(entry, each) for entry in entries}) > 1]
-    with join_workers(device) as workers:
-        job = CrossValidation(recipe, out, engine, CaptureOptions(mac, rate), workers, strict)
-        groups = [by] if by else several or every[:1]
-        results = {group: job.measure(entries, group, seeds) for group in groups}
-        if as_json:
-            say_json(results)
-        else:
-            for result in results.values():
-                _say(result)
+    results = cross_validate(
+        recipe,
+        entries,
+        out,
+        by=by,
+        seeds=seeds,
+        precision=engine,
+        device=device,
+        options=CaptureOptions(mac, rate),
+        strict=strict,
+    )
+    if as_json:
+        say_json(results)
+    else:
+        for result in results.values():
+            _say_result(result)
 
 
-def _say(result: dict[str, Any]) -> None:
-    from rfcrate.io.console import say, say_table
-
-    name = "accuracy" if "accuracy" in result else "error"
-    show = ("{:.1%}" if name == "accuracy" else "{:.4g}").format
-    low, high = map(show, result[f"{name}_interval"])
-    say(f"Leave one {result['by']} out: {name} {show(result[name])} (95% interval {low} to {high})")
-    rows = [[result["by"], name, "by seed", "leakage control", "recordings"]]
+def _say_result(result: dict[str, Any]) -> None:
+    metric = "accuracy" if "accuracy" in result else "error"
+    show = ("{:.1%}" if metric == "accuracy" else "{:.4g}").format
+    mean = show(result[metric])
+    low, high = map(show, result[f"{metric}_interval"])
+    say(f"Leave one {result['by']} out: {metric} {mean} (95% interval {low} to {high})")
+    rows = [[result["by"], metric, "by seed", "leakage control", "recordings"]]
     for fold in result["folds"]:
         control = "" if fold.get("leakage_control") is None else show(fold["leakage_control"])
         by_seed = " ".join(map(show, fold["per_seed"]))
-        rows.append([fold["name"], show(fold[name]), by_seed, control, fold["count"]])
+        rows.append([fold["name"], show(fold[metric]), by_seed, control, fold["count"]])
     say_table(rows)
     say()

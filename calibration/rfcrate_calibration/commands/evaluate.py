@@ -3,12 +3,23 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from rfcrate.commands.options import AsJson, Data, Mac, Rate, Split, Strict
+from rfcrate.io.console import say, say_json, say_table
 from rfcrate_runtime.commands.options import BACKEND_CHOICES
+
+GROUPS = {"per_class": "class", "per_user": "person", "per_room": "room"}
+STREAM_ROWS = {
+    "event_recall": ("Event recall", "{:.1%}"),
+    "event_precision": ("Event precision", "{:.1%}"),
+    "back_to_back_recall": ("Recall, back to back", "{:.1%}"),
+    "delay_s_median": ("Median delay", "{:.2f} s"),
+    # The count and duration are shown too: no alarm in a few seconds says little about an hour.
+    "false_alarms_per_hour": ("False alarms an hour", "{:.1f} ({false_alarms} in {rest_s:.0f} s)"),
+}
 
 
 def evaluate(
@@ -30,11 +41,37 @@ def evaluate(
     Example: rfcrate eval wave.rfc --data takes --split test
     """
     from rfcrate.capture import CaptureOptions
-    from rfcrate.data import read_data_set
-    from rfcrate.io.console import say_json
-    from rfcrate_calibration.evaluation import evaluate_model, open_predictor, say_evaluation
+    from rfcrate_calibration import evaluation
 
-    options, entries = CaptureOptions(mac, rate), read_data_set(data)
-    with open_predictor(model, backend) as predictor:
-        result = evaluate_model(predictor, entries, split, options, strict, stream)
-    (say_json if as_json else say_evaluation)(result)
+    options = CaptureOptions(mac, rate)
+    result = evaluation.evaluate(
+        model, data, split=split, backend=backend, stream=stream, options=options, strict=strict
+    )
+    if as_json:
+        say_json(result)
+    else:
+        _say_result(result)
+
+
+def _say_result(result: dict[str, Any]) -> None:
+    if "accuracy" in result:
+        metric, show = "accuracy", "{:.1%}".format
+        low, high = result["accuracy_interval"]
+        headline = f"accuracy {show(result[metric])} (95% interval {show(low)} to {show(high)})"
+    else:
+        metric, show = "error", "{:.4g}".format
+        headline = f"{result['metric']} {show(result[metric])}"
+    skipped = f", {result['skipped']} more skipped" if result["skipped"] else ""
+    say(f"{result['model']}: {headline}")
+    say(f"Split {result['split']}: {result['count']} recordings{skipped}")
+    for key, title in GROUPS.items():
+        if groups := result.get(key):
+            rows = [[name, show(group[metric]), group["count"]] for name, group in groups.items()]
+            say()
+            say_table([[title, metric, "recordings"], *rows])
+    if figures := result.get("stream"):
+        say()
+        say_table(
+            [title, "not known" if figures[key] is None else form.format(figures[key], **figures)]
+            for key, (title, form) in STREAM_ROWS.items()
+        )

@@ -11,7 +11,7 @@ from rfcrate.array_types import Array, Floats
 from rfcrate.data import Example, truth
 from rfcrate.data.splits import evenly_spaced
 from rfcrate.metrics import score
-from rfcrate.task import Task
+from rfcrate.task import Task, softmax
 from rfcrate_calibration.report.schema import Bin, Figures
 
 BINS = 10
@@ -21,33 +21,39 @@ SCATTER_POINTS = 200
 def figures(
     task: Task, outputs: Floats, examples: Sequence[Example], fp32_outputs: Floats | None
 ) -> Figures:
+    """`outputs` has a row for each example; `fp32_outputs` are the same model's in FP32."""
     expected = truth(examples, task)
     is_classifier = task.kind == "classification"
-    details = (_reliability if is_classifier else _scatter)(outputs, expected)
-    own = Figures(**score(task, outputs, examples), **details)
+    details = _reliability(outputs, expected) if is_classifier else _scatter(outputs, expected)
+    measured = Figures(**score(task, outputs, examples), **details)
     if fp32_outputs is None:
-        return own
-    against = {"drop": own.loss_against(Figures(**score(task, fp32_outputs, examples)))}
+        return measured
+    fp32 = Figures(**score(task, fp32_outputs, examples))
+    comparison = {"drop": measured.loss_against(fp32)}
     if is_classifier:
-        against["agreement"] = float(np.mean(outputs.argmax(1) == fp32_outputs.argmax(1)))
+        same_class = outputs.argmax(axis=1) == fp32_outputs.argmax(axis=1)
+        comparison["agreement"] = float(same_class.mean())
     else:
-        against["difference"] = float(np.abs(outputs - fp32_outputs).mean())
-    return own.model_copy(update=against)
+        comparison["difference"] = float(np.abs(outputs - fp32_outputs).mean())
+    return measured.model_copy(update=comparison)
 
 
 def _reliability(logits: Floats, expected: Array) -> dict[str, Any]:
-    confidence = 1 / np.exp(logits - logits.max(1, keepdims=True)).sum(1, dtype=np.float64)
-    right = logits.argmax(1) == expected
-    places = np.minimum((confidence * BINS).astype(int), BINS - 1)
-    bins = [
-        Bin(confidence=confidence[own].mean(), accuracy=right[own].mean(), count=int(own.sum()))
-        for own in (places == place for place in np.unique(places))
-    ]
+    """Accuracy against the top class's probability, and the expected calibration error (ECE)."""
+    confidence = softmax(logits.astype(np.float64)).max(axis=1)
+    is_right = logits.argmax(axis=1) == expected
+    bin_of_recording = np.minimum((confidence * BINS).astype(int), BINS - 1)
+    bins = []
+    for index in np.unique(bin_of_recording):
+        inside = bin_of_recording == index
+        accuracy, count = is_right[inside].mean(), int(inside.sum())
+        bins.append(Bin(confidence=confidence[inside].mean(), accuracy=accuracy, count=count))
     # ECE = sum over bins of (share of recordings) * |accuracy - confidence|
-    error = sum(each.count * abs(each.accuracy - each.confidence) for each in bins) / len(right)
+    error = sum(each.count * abs(each.accuracy - each.confidence) for each in bins) / len(logits)
     return {"reliability": bins, "calibration_error": error}
 
 
 def _scatter(outputs: Floats, expected: Array) -> dict[str, Any]:
+    """A sample of (true, predicted) pairs, drawn evenly from every target."""
     pairs = np.stack([expected.T.ravel(), outputs.T.ravel()], axis=1)
     return {"scatter": evenly_spaced(pairs, SCATTER_POINTS).tolist()}

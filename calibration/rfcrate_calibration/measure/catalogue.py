@@ -19,9 +19,12 @@ from rfcrate_export.checks.parity import Parity
 from rfcrate_runtime.bundle.format import Bundle
 
 BUNDLES = "bundles"
+MAX_SLUG_LENGTH = 60
 
 
 class Catalogue:
+    """Models and variants by id. It keeps their bundles in `folder`, which becomes the report."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.models: dict[str, ModelRecord] = {}
@@ -37,12 +40,12 @@ class Catalogue:
                 shutil.copyfile(its_folder / theirs.bundle, self.path(ours))
 
     def add_model(self, model: ModelRecord) -> ModelRecord:
-        """One that is known already keeps its name, and gains what was not known of it."""
+        """A model that is already listed keeps its name, and gains the fields that are filled."""
         known = self.models.get(model.id)
         names = {each.name for each in self.models.values()}
         name = known.name if known else unique(printable(model.name), names)
-        news = {key: value for key, value in model if value}
-        self.models[model.id] = (known or model).model_copy(update={**news, "name": name})
+        filled = {key: value for key, value in model if value}
+        self.models[model.id] = (known or model).model_copy(update={**filled, "name": name})
         return self.models[model.id]
 
     def add_variant(self, variant: Variant, has_bundle: bool) -> Variant:
@@ -51,10 +54,10 @@ class Catalogue:
             self.variants[variant.id] = variant.model_copy(update={"bundle": name})
         return self.variants[variant.id]
 
-    def add_bundle(self, bundle: Bundle, model: str) -> Variant:
+    def add_bundle(self, bundle: Bundle, model: ModelRecord) -> Variant:
         variant = Variant(
             id=variant_id(bundle),
-            model=model,
+            model=model.id,
             precision=bundle.manifest.precision,
             graph_bytes=len(bundle.graph),
             **_recorded_at_export(bundle),
@@ -65,23 +68,29 @@ class Catalogue:
 
     def add_model_of(self, bundle: Bundle, path: Path) -> ModelRecord:
         provenance = bundle.manifest.provenance
-        name = path.stem if bundle.head else provenance.get("run") or path.stem
+        # An adapted bundle is no longer its run's model, so it goes by its file's name.
+        run_name = None if bundle.head else provenance.get("run")
+        name = run_name or path.stem
         model = ModelRecord(id=model_id(bundle), name=str(name))
-        with suppress(ValidationError):
-            shape = {key: provenance.get(key) for key in ("size", "architecture")}
-            model = ModelRecord(id=model.id, name=model.name, **shape)
+        with suppress(ValidationError):  # provenance is free-form
+            described = {key: provenance.get(key) for key in ("size", "architecture")}
+            model = ModelRecord(id=model.id, name=model.name, **described)
         return self.add_model(model)
 
     def path(self, variant: Variant) -> Path:
         return self.folder / str(variant.bundle)
 
     def _file_name(self, variant: Variant) -> str:
-        slug = re.sub(r"[^a-z0-9_]+", "-", self.models[variant.model].name.lower())[:60].strip("-")
+        """Such as bundles/wave-int8.rfc. The id stands in for a name with no Latin letters."""
+        model_name = self.models[variant.model].name.lower()
+        slug = re.sub(r"[^a-z0-9_]+", "-", model_name)[:MAX_SLUG_LENGTH].strip("-")
+        stem = f"{slug or variant.model[:8]}-{variant.precision}"
         taken = {Path(each.bundle).stem for each in self.variants.values() if each.bundle}
-        return f"{BUNDLES}/{unique(f'{slug or variant.model[:8]}-{variant.precision}', taken)}.rfc"
+        return f"{BUNDLES}/{unique(stem, taken)}.rfc"
 
 
 def unique(name: str, taken: Collection[str], form: str = "{}-{}") -> str:
+    """`name`, or else the first of name-2, name-3, ... that is not taken."""
     numbered = (form.format(name, number) for number in count(2))
     return next(each for each in chain([name], numbered) if each not in taken)
 
@@ -95,6 +104,7 @@ def _recorded_at_export(bundle: Bundle) -> dict[str, Any]:
         check = Parity.model_validate(provenance.get("check"))
         if check.int8:
             facts |= {"ranges": check.int8.ranges, "float_layers": check.int8.float_layers}
-        if (check.accuracy, check.error) != (None, None) and not bundle.head:
+        had_labels = check.accuracy is not None or check.error is not None
+        if had_labels and not bundle.head:  # adapting changes the model after that check
             facts["drop_at_export"] = check.drop
     return facts

@@ -10,11 +10,11 @@ from rfcrate_runtime.bundle.format import Bundle
 
 
 def digest(*parts: bytes | str) -> str:
+    """Each part is hashed alone first, so that ("ab", "c") and ("a", "bc") differ."""
     whole = hashlib.sha256()
     for part in parts:
-        whole.update(
-            hashlib.sha256(ascii(part).encode() if isinstance(part, str) else part).digest()
-        )
+        content = ascii(part).encode() if isinstance(part, str) else part
+        whole.update(hashlib.sha256(content).digest())
     return whole.hexdigest()[:16]
 
 
@@ -24,7 +24,7 @@ def run_id(run: Run) -> str:
 
 
 def model_id(bundle: Bundle) -> str:
-    """That of its run, unless it has been adapted since."""
+    """The same as `run_id` of the run that it came from, unless it has been adapted since."""
     weights = bundle.manifest.provenance.get("weights_sha256")
     head = bundle.head.to_bytes().values() if bundle.head else ()
     return digest(str(weights) if weights else bundle.graph, *head)

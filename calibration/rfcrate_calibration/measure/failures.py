@@ -1,4 +1,4 @@
-"""One variant's failure is a finding for its row, and no reason to lose the others."""
+"""A variant's failure, as one line for its row. The other variants are still measured."""
 
 from __future__ import annotations
 

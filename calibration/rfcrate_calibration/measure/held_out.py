@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
+import numpy as np
+
+from rfcrate.array_types import Floats
 from rfcrate.capture import CaptureOptions
 from rfcrate.data import Entry, Example, load_examples, read_data_set
 from rfcrate.data.splits import describe, require_known_classes
@@ -22,32 +26,35 @@ MAX_TRAINING_RECORDINGS = 256  # the export calibrates on no more windows than t
 
 @dataclass(frozen=True, eq=False)
 class Examples:
-    """Through one front end."""
+    """The held-out recordings, as the tokens of one front end."""
 
     validation: list[Example]
     test: list[Example]
 
 
 class HeldOut:
+    """Reads the recordings once for each front end, and keeps those that all of them can read."""
+
     def __init__(
         self,
         paths: Sequence[Path],
-        sources: Sequence[ModelInput],
+        inputs: Sequence[ModelInput],
         options: CaptureOptions,
         strict: bool,
     ) -> None:
         self._entries, self._options, self._strict = read_data_set(paths), options, strict
-        validation = self._shared_validation(sources)
+        validation = self._shared_validation(inputs)
         rows = validation + [entry for entry in self._entries if entry.split == "test"]
-        for source in sources:
-            require_known_classes(rows, source.task)
-            truth_of_entries(rows, source.task)  # a missing label or target fails here, early
+        for model in inputs:
+            require_known_classes(rows, model.task)
+            truth_of_entries(rows, model.task)  # a missing label or target fails here, early
         note(f"Reading {len(rows)} held-out recordings")
-        by_front_end = {_key(source): source for source in sources}
-        loaded = {key: self._load(rows, source) for key, source in by_front_end.items()}
-        readable = set.intersection(*({e.entry for e in examples} for examples in loaded.values()))
-        self._examples = {key: _split(examples, readable) for key, examples in loaded.items()}
-        first = self.examples(sources[0])
+        by_front_end = {_front_end_key(model): model for model in inputs}
+        loaded = {key: self._load(rows, model) for key, model in by_front_end.items()}
+        read_by_each = [{example.entry for example in examples} for examples in loaded.values()]
+        readable = set.intersection(*read_by_each)
+        self._examples = {key: _by_split(examples, readable) for key, examples in loaded.items()}
+        first = self.examples(inputs[0])
         if not first.validation:
             cause = "has no validation recording that every model can read"
             raise InputError(describe(rows), cause, "Add --strict to see the first fault.")
@@ -58,19 +65,21 @@ class HeldOut:
             test=_summary(first.test) if first.test else None,
         )
 
-    def examples(self, source: ModelInput) -> Examples:
-        return self._examples[_key(source)]
+    def examples(self, model: ModelInput) -> Examples:
+        return self._examples[_front_end_key(model)]
 
-    def training(self, source: ModelInput) -> list[Example] | None:
+    def training(self, model: ModelInput) -> list[Example] | None:
         """What to calibrate INT8 on. None where the data has no training rows."""
-        rows = self._cut(source)[0]
-        stride = -(-len(rows) // MAX_TRAINING_RECORDINGS)
-        return self._load(rows[::stride], source) if rows else None
+        rows, _ = self._training_and_validation(model)
+        stride = math.ceil(len(rows) / MAX_TRAINING_RECORDINGS)
+        return self._load(rows[::stride], model) if rows else None
 
-    def _shared_validation(self, sources: Sequence[ModelInput]) -> list[Entry]:
-        cuts = [set(self._cut(source)[1]) for source in sources]
-        shared = [entry for entry in self._entries if all(entry in cut for cut in cuts)]
-        if not all(cuts):
+    def _shared_validation(self, inputs: Sequence[ModelInput]) -> list[Entry]:
+        """The recordings that every one of the models kept out of its training."""
+        validation_sets = [set(self._training_and_validation(model)[1]) for model in inputs]
+        in_all = set.intersection(*validation_sets)
+        shared = [entry for entry in self._entries if entry in in_all]
+        if not all(validation_sets):
             cause = "has no validation recordings, and test recordings must not drive the choice"
             fix = "Give the data set that the models were trained on, or mark rows as validation."
             raise InputError(describe(self._entries), cause, fix)
@@ -78,35 +87,77 @@ class HeldOut:
             cause = "has no recording that all of these models kept out of training"
             fix = "Train them with the same validation settings, or make a report for each."
             raise InputError(describe(self._entries), cause, fix)
-        if len(shared) < max(map(len, cuts)):
+        if len(shared) < max(map(len, validation_sets)):
             note(f"The models' validation sets differ; using the {len(shared)} recordings in all.")
         return shared
 
-    def _cut(self, source: ModelInput) -> tuple[list[Entry], list[Entry]]:
+    def _training_and_validation(self, model: ModelInput) -> tuple[list[Entry], list[Entry]]:
         if any(entry.split in (None, "train") for entry in self._entries):
-            return source.cut.apply(self._entries)
+            return model.validation_cut.apply(self._entries)
         return [], [entry for entry in self._entries if entry.split == "validation"]
 
-    def _load(self, rows: Sequence[Entry], source: ModelInput) -> list[Example]:
-        return load_examples(rows, source.front_end, self._options, self._strict)
+    def _load(self, rows: Sequence[Entry], model: ModelInput) -> list[Example]:
+        return load_examples(rows, model.front_end, self._options, self._strict)
+
+
+class WindowFiles:
+    """The held-out windows as one .npy file for each front end, which every probe can map."""
+
+    def __init__(self, held_out: HeldOut, folder: Path) -> None:
+        self._held_out, self._folder = held_out, folder
+        self._paths: dict[str, Path] = {}  # by front end
+
+    def file(self, model: ModelInput) -> Path:
+        """complex64 [windows, tokens, values], validation first. It is written on first use."""
+        key = _front_end_key(model)
+        if key not in self._paths:
+            path = self._folder / f"windows-{len(self._paths)}.npy"
+            self._write(path, model)
+            self._paths[key] = path
+        return self._paths[key]
+
+    def mean_by_recording(self, model: ModelInput, scores: Floats) -> Floats:
+        """Scores [windows, outputs] in the file's order -> [recordings, outputs]."""
+        ends = np.cumsum(self._window_counts(model))
+        return np.stack([part.mean(axis=0) for part in np.split(scores, ends[:-1])])
+
+    def _write(self, path: Path, model: ModelInput) -> None:
+        """One recording at a time, since the windows overlap and may not all fit in memory."""
+        shape = sum(self._window_counts(model)), *model.front_end.token_shape
+        header = {"descr": "<c8", "fortran_order": False, "shape": shape}
+        with path.open("wb") as file:
+            np.lib.format.write_array_header_1_0(file, header)
+            for example in self._recordings(model):
+                windows = example.hops.windows(model.front_end.window_hops)
+                file.write(windows.astype("<c8").tobytes())
+
+    def _window_counts(self, model: ModelInput) -> list[int]:
+        window_hops = model.front_end.window_hops
+        return [len(each.hops.window_starts(window_hops)) for each in self._recordings(model)]
+
+    def _recordings(self, model: ModelInput) -> list[Example]:
+        examples = self._held_out.examples(model)
+        return examples.validation + examples.test
 
 
 def _is_simulated(folder: Path) -> bool:
     return any((each / NOTICE_FILE).is_file() for each in (folder, *folder.parents))
 
 
-def _key(source: ModelInput) -> str:
-    return source.front_end.model_dump_json()
+def _front_end_key(model: ModelInput) -> str:
+    return model.front_end.model_dump_json()
 
 
-def _split(examples: Sequence[Example], readable: set[Entry]) -> Examples:
+def _by_split(examples: Sequence[Example], readable: set[Entry]) -> Examples:
     kept = [example for example in examples if example.entry in readable]
     test = [example for example in kept if example.entry.split == "test"]
-    return Examples([example for example in kept if example.entry.split != "test"], test)
+    validation = [example for example in kept if example.entry.split != "test"]
+    return Examples(validation, test)
 
 
 def _summary(examples: Sequence[Example]) -> Split:
     entries = [example.entry for example in examples]
+    # Everything in each row but its folder, so that a copy of the data set has the same digest.
     names = sorted(repr((each.path.name, *astuple(each)[1:])) for each in entries)
     users = sorted({entry.user for entry in entries if entry.user})
     return Split(count=len(entries), users=tuple(users), digest=digest(*names))

@@ -18,22 +18,26 @@ from rfcrate_runtime.bundle.format import Bundle
 
 @dataclass(frozen=True)
 class ModelInput:
+    """A run or a bundle. Exactly one of `run` and `variant` is set."""
+
     path: Path
     task: Task
     front_end: FrontEnd
-    cut: ValidationCut
+    validation_cut: ValidationCut
     run: Run | None = None
-    variant: str | None = None  # a bundle's id
+    variant: str | None = None  # a bundle's variant id
 
 
-def open_sources(paths: Sequence[Path]) -> list[ModelInput]:
-    sources = [_open(path) for path in {path.resolve(): path for path in paths}.values()]
-    for other in sources[1:]:
-        ours, theirs = sources[0].task, other.task
+def open_inputs(paths: Sequence[Path]) -> list[ModelInput]:
+    """Classifiers may differ in their classes; regression models must have the same targets."""
+    without_repeats = {path.resolve(): path for path in paths}
+    inputs = [_open(path) for path in without_repeats.values()]
+    for other in inputs[1:]:
+        ours, theirs = inputs[0].task, other.task
         if ours.kind != theirs.kind or (ours.kind == "regression" and ours != theirs):
-            cause = f"does not solve the same task as {sources[0].path}, so they do not compare"
+            cause = f"does not solve the same task as {inputs[0].path}, so they do not compare"
             raise InputError(other.path, cause, "Make a report for each.")
-    return sources
+    return inputs
 
 
 def _open(path: Path) -> ModelInput:

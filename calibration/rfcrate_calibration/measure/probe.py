@@ -1,7 +1,7 @@
 """Runs one bundle on one back end in a process of its own.
 
-Only there is its memory its own, and only there can it crash without ending the calibration. It
-answers through a pipe, so that a full disk is never taken for a fault of the bundle.
+That way its peak memory includes nothing else, and a crash does not end the calibration. It answers
+through a pipe and not a file, so that a full disk is never taken for a fault of the bundle.
 """
 
 from __future__ import annotations
@@ -41,21 +41,29 @@ def probe(bundle: Path, backend: str, threads: int, windows: Path | None) -> Pro
     _, mark, answer = finished.stdout.rpartition(RESULT_MARK)
     line, newline, _ = answer.partition("\n")
     if not (mark and newline):
-        code, words = finished.returncode, finished.stderr.strip().rpartition("\n")[2]
-        end = f"was ended by signal {-code}" if code < 0 else f"stopped with status {code}"
-        return Probed(printable(f"its process {end}" + (f" ({words:.300})" if words else "")))
+        return Probed(failure=_describe_crash(finished))
     result = json.loads(line)
     if "scores" in result:
-        result["scores"] = np.load(io.BytesIO(base64.b64decode(result["scores"])))
+        npy_bytes = base64.b64decode(result["scores"])
+        result["scores"] = np.load(io.BytesIO(npy_bytes))
     return Probed(**result)
 
 
+def _describe_crash(finished: subprocess.CompletedProcess[str]) -> str:
+    code = finished.returncode
+    ending = f"was ended by signal {-code}" if code < 0 else f"stopped with status {code}"
+    _, _, last_error_line = finished.stderr.strip().rpartition("\n")
+    detail = f" ({last_error_line:.300})" if last_error_line else ""
+    return printable(f"its process {ending}{detail}")
+
+
 def _run(arguments: list[str]) -> subprocess.CompletedProcess[str]:
-    """It starts among the bundles, where `python -m` can pick up none of the user's files."""
+    """`python -m` imports from its working folder, so it starts where there are only bundles."""
+    import_path = os.pathsep.join(map(os.path.abspath, sys.path[1:]))
     return subprocess.run(
         [sys.executable, "-m", __name__, *arguments],
         cwd=Path(arguments[0]).parent,
-        env={**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path[1:]))},
+        env={**os.environ, "PYTHONPATH": import_path},
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,
@@ -65,13 +73,15 @@ def _run(arguments: list[str]) -> subprocess.CompletedProcess[str]:
 
 
 def main(path: str, backend: str, threads: str, windows: str) -> None:
+    """The child process. It prints RESULT_MARK, and then the fields of Probed as JSON."""
     result: dict[str, Any] = {}
     try:
         with Model(Bundle.read(path), backend, int(threads)) as model:  # which runs the self-test
             result["peak_memory_mb"] = peak_memory_mb()  # before the data, as in deployment
             if windows:
-                np.save(scores := io.BytesIO(), _scores(model, windows))
-                result["scores"] = base64.b64encode(scores.getvalue()).decode()
+                npy_file = io.BytesIO()
+                np.save(npy_file, _scores(model, windows))
+                result["scores"] = base64.b64encode(npy_file.getvalue()).decode()
     except Exception as error:
         result = {"failure": reason(error).replace(path, Path(path).name)}
     sys.stdout.write(f"{RESULT_MARK}{json.dumps(result)}\n")

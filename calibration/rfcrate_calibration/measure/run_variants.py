@@ -28,20 +28,25 @@ class RunExports:
         self._inputs = run, train, validation
 
     def __iter__(self) -> Iterator[tuple[Precision, Bundle | str]]:
-        """Each bundle, or why there is none. INT8 also fills in the findings in `model`."""
+        """Each bundle, or why there is none. INT8 also adds its measurements to `self.model`."""
         exporter = None
         for precision in get_args(Precision):
             note(f"Exporting {self.model.name} as {precision.upper()}")
             try:
                 exporter = exporter or Exporter(*self._inputs)
-                is_int8 = precision == "int8"
-                result = self._best_int8(exporter) if is_int8 else exporter.export(precision).bundle
+                if precision == "int8":
+                    result = self._best_int8(exporter)
+                else:
+                    result = exporter.export(precision).bundle
             except Exception as error:
                 result = reason(error)
             yield precision, result
 
     def _best_int8(self, exporter: Exporter) -> Bundle | str:
-        """A method changes only the scales, so just the closest to FP32 goes on to be timed."""
+        """Exports with each way of choosing ranges, and keeps the one closest to FP32.
+
+        The methods change only the scales, and not the speed, so only one needs to be timed.
+        """
         methods, bundles = [], []
         for ranges in get_args(RangeMethod):
             try:
@@ -51,11 +56,14 @@ class RunExports:
                 continue
             check = exported.parity
             figures = check.model_dump(include={"deviation", "agreement"})
-            kept = check.int8.float_layers if check.int8 else ()
-            methods.append(Int8Method(ranges=ranges, drop=check.drop, float_layers=kept, **figures))
+            in_float = check.int8.float_layers if check.int8 else ()
+            methods.append(
+                Int8Method(ranges=ranges, drop=check.drop, float_layers=in_float, **figures)
+            )
             bundles.append((check.deviation, exported.bundle))
         self.model = self.model.model_copy(update={"int8_methods": tuple(methods)})
         if not bundles:
             return str(methods[0].failure)
         self.model = self.model.model_copy(update={"sensitivity": exporter.sensitivity()})
-        return min(bundles, key=lambda each: each[0])[1]
+        _, closest = min(bundles, key=lambda deviation_and_bundle: deviation_and_bundle[0])
+        return closest

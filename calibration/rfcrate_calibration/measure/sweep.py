@@ -11,16 +11,16 @@ from pathlib import Path
 import numpy as np
 
 from rfcrate.array_types import Floats
+from rfcrate.data import Example
 from rfcrate.errors import RfcrateError
 from rfcrate.io.console import note
 from rfcrate_calibration.measure.accuracy import figures
 from rfcrate_calibration.measure.catalogue import Catalogue
 from rfcrate_calibration.measure.failures import reason
-from rfcrate_calibration.measure.held_out import HeldOut
+from rfcrate_calibration.measure.held_out import HeldOut, WindowFiles
 from rfcrate_calibration.measure.inputs import ModelInput
 from rfcrate_calibration.measure.probe import Probed, probe
-from rfcrate_calibration.measure.timing import time_engines
-from rfcrate_calibration.measure.windows import WindowFiles
+from rfcrate_calibration.measure.timing import time_bundles
 from rfcrate_calibration.report.schema import Figures, Row, Timing, Variant
 from rfcrate_export.targets.tensorrt import add_plan
 from rfcrate_runtime.backends import GPU_BACKENDS
@@ -32,9 +32,9 @@ MAX_PROBES_AT_ONCE = 4
 
 @dataclass(eq=False)
 class _Trial:
-    """A row in the making."""
+    """One variant on one back end, while it is being measured. It ends as a Row."""
 
-    source: ModelInput
+    model_input: ModelInput
     variant: Variant
     backend: str | None
     failure: str | None = None
@@ -46,87 +46,96 @@ class _Trial:
 
 @dataclass
 class Sweep:
+    """First scores each bundle in a process of its own, and then times those that worked."""
+
     catalogue: Catalogue
     backends: Sequence[str]
     threads: int
     held_out: HeldOut | None
-    known: Mapping[str, Sequence[Row]]  # without data: earlier rows by variant, for their accuracy
+    earlier_rows: Mapping[str, Sequence[Row]]  # by variant; their accuracy serves without data
 
-    def run(self, sources: Sequence[ModelInput], scratch: Path) -> list[Row]:
-        trials = self._score(sources, WindowFiles(self.held_out, scratch))
+    def run(self, inputs: Sequence[ModelInput], scratch: Path) -> list[Row]:
+        windows = WindowFiles(self.held_out, scratch) if self.held_out else None
+        trials = self._score(inputs, windows)
         working = {
             (self._path(each), str(each.backend)): each for each in trials if not each.failure
         }
         note(f"Timing {len(working)} variants side by side")
-        for engine, result in time_engines(list(working), self.threads).items():
+        for pair, result in time_bundles(list(working), self.threads).items():
             if isinstance(result, str):
-                working[engine].failure = result
+                working[pair].failure = result
             else:
-                working[engine].latency = result
+                working[pair].latency = result
         return [self._row(trial, trials) for trial in trials]
 
-    def _score(self, sources: Sequence[ModelInput], windows: WindowFiles) -> list[_Trial]:
+    def _score(self, inputs: Sequence[ModelInput], windows: WindowFiles | None) -> list[_Trial]:
         """Probes run while the next bundle is being exported. None of that is timed."""
         trials = []
-        pool = ThreadPoolExecutor(min(max(_usable_cores() // self.threads, 1), MAX_PROBES_AT_ONCE))
+        probes_that_fit = max(_usable_cores() // self.threads, 1)
+        pool = ThreadPoolExecutor(min(probes_that_fit, MAX_PROBES_AT_ONCE))
         try:
-            for trial in self._trials(sources):
+            for trial in self._trials(inputs):
                 trials.append(trial)
                 if not trial.failure:
-                    task = self._path(trial), str(trial.backend), self.threads
-                    trial.probing = pool.submit(probe, *task, windows.file(trial.source))
+                    windows_file = windows.file(trial.model_input) if windows else None
+                    trial.probing = pool.submit(
+                        probe, self._path(trial), str(trial.backend), self.threads, windows_file
+                    )
             note(f"Running each bundle on {' and '.join(self.backends)}")
             for trial in trials:
                 if trial.probing:
-                    _record(trial, trial.probing.result(), windows)
+                    _note_probe_result(trial, trial.probing.result(), windows)
         finally:
             pool.shutdown(cancel_futures=True)
         return trials
 
-    def _trials(self, sources: Sequence[ModelInput]) -> Iterator[_Trial]:
+    def _trials(self, inputs: Sequence[ModelInput]) -> Iterator[_Trial]:
         seen = set()
-        for source in sources:
-            for variant, failure, plan_failure in self._variants(source):
+        for model_input in inputs:
+            for variant, failure, plan_failure in self._variants(model_input):
                 if variant.id in seen:
                     continue
                 seen.add(variant.id)
                 if failure:
-                    yield _Trial(source, variant, None, failure)
+                    yield _Trial(model_input, variant, None, failure)
                     continue
                 for name in self.backends:
-                    yield _Trial(
-                        source, variant, name, plan_failure if name in GPU_BACKENDS else None
-                    )
+                    backend_failure = plan_failure if name in GPU_BACKENDS else None
+                    yield _Trial(model_input, variant, name, backend_failure)
 
-    def _variants(self, source: ModelInput) -> Iterator[tuple[Variant, str | None, str | None]]:
-        """Each with why it has no bundle, and why it has no plan for the GPU."""
+    def _variants(
+        self, model_input: ModelInput
+    ) -> Iterator[tuple[Variant, str | None, str | None]]:
+        """(variant, why its export failed, why its TensorRT plan failed), with None for success."""
         catalogue = self.catalogue
-        if source.run is None:
-            bundle, plan_failure = self._with_plan(Bundle.read(source.path), source)
-            model = catalogue.add_model_of(bundle, source.path)
-            yield catalogue.add_bundle(bundle, model.id), None, plan_failure
+        if model_input.run is None:
+            bundle, plan_failure = self._with_plan(Bundle.read(model_input.path), model_input)
+            model = catalogue.add_model_of(bundle, model_input.path)
+            yield catalogue.add_bundle(bundle, model), None, plan_failure
             return
-        from rfcrate_calibration.measure.run_variants import RunExports
+        from rfcrate_calibration.measure.run_variants import RunExports  # needs torch
 
-        assert self.held_out
-        validation = self.held_out.examples(source).validation
-        exports = RunExports(source.run, self.held_out.training(source), validation)
+        assert self.held_out  # calibrate() refuses a run without data
+        validation = self.held_out.examples(model_input).validation
+        exports = RunExports(model_input.run, self.held_out.training(model_input), validation)
         for precision, result in exports:
             model = catalogue.add_model(exports.model)
             if isinstance(result, str):
                 variant = Variant(id=f"{model.id}-{precision}", model=model.id, precision=precision)
                 yield catalogue.add_variant(variant, has_bundle=False), result, None
             else:
-                bundle, plan_failure = self._with_plan(result, source)
-                yield catalogue.add_bundle(bundle, model.id), None, plan_failure
+                bundle, plan_failure = self._with_plan(result, model_input)
+                yield catalogue.add_bundle(bundle, model), None, plan_failure
 
-    def _with_plan(self, bundle: Bundle, source: ModelInput) -> tuple[Bundle, str | None]:
+    def _with_plan(self, bundle: Bundle, model_input: ModelInput) -> tuple[Bundle, str | None]:
+        """The bundle, with a plan if a GPU is to be measured; and why the build failed, if so."""
         if set(GPU_BACKENDS).isdisjoint(self.backends) or _has_plan(bundle):
             return bundle, None
         try:
-            return add_plan(bundle, None, source.path, required=True)[0], None
+            planned, _ = add_plan(bundle, None, model_input.path, required=True)
         except RfcrateError as error:
             return bundle, reason(error)
+        return planned, None
 
     def _path(self, trial: _Trial) -> Path:
         return self.catalogue.path(trial.variant)
@@ -147,39 +156,47 @@ class Sweep:
     def _figures(
         self, trial: _Trial, trials: Sequence[_Trial]
     ) -> tuple[Figures | None, Figures | None]:
+        """On the validation recordings, and on the test recordings if there are any."""
         if self.held_out is None or trial.outputs is None:
-            row = max(self.known[trial.variant.id], key=lambda row: row.backend == trial.backend)
+            rows = self.earlier_rows[trial.variant.id]
+            row = next((each for each in rows if each.backend == trial.backend), rows[0])
             return row.validation, row.test
-        outputs, examples = trial.outputs, self.held_out.examples(trial.source)
-        fp32 = _fp32_outputs(trial.variant.model, trials)
-        cut = len(examples.validation)
-        parts = (slice(cut), examples.validation), (slice(cut, None), examples.test)
-        validation, test = (
-            figures(trial.source.task, outputs[rows], own, None if fp32 is None else fp32[rows])
-            if own
-            else None
-            for rows, own in parts
+        task, outputs = trial.model_input.task, trial.outputs
+        fp32_outputs = _fp32_outputs(trial.variant.model, trials)
+
+        def figures_of(examples: list[Example], part: slice) -> Figures | None:
+            if not examples:
+                return None
+            reference = None if fp32_outputs is None else fp32_outputs[part]
+            return figures(task, outputs[part], examples, reference)
+
+        held_out = self.held_out.examples(trial.model_input)
+        first_test = len(held_out.validation)
+        return (
+            figures_of(held_out.validation, slice(first_test)),
+            figures_of(held_out.test, slice(first_test, None)),
         )
-        return validation, test
 
 
-def _record(trial: _Trial, probed: Probed, windows: WindowFiles) -> None:
+def _note_probe_result(trial: _Trial, probed: Probed, windows: WindowFiles | None) -> None:
     trial.failure, trial.peak_memory_mb = probed.failure, probed.peak_memory_mb
-    if probed.scores is None:
+    if windows is None or probed.scores is None:
         return
-    outputs = windows.by_recording(trial.source, probed.scores)
-    if broken := int(np.count_nonzero(~np.isfinite(outputs).all(1))):
+    outputs = windows.mean_by_recording(trial.model_input, probed.scores)
+    is_finite = np.isfinite(outputs).all(axis=1)
+    if broken := np.count_nonzero(~is_finite):
         trial.failure = f"gives NaN or infinity for {broken} of {len(outputs)} recordings"
     else:
         trial.outputs = outputs
 
 
-def _fp32_outputs(model: str, trials: Sequence[_Trial]) -> Floats | None:
-    """From the first back end that ran it: ONNX Runtime, as a rule."""
-    same = (
-        each for each in trials if (each.variant.model, each.variant.precision) == (model, "fp32")
-    )
-    return next((each.outputs for each in same if each.outputs is not None), None)
+def _fp32_outputs(model_id: str, trials: Sequence[_Trial]) -> Floats | None:
+    """That model's outputs in FP32, from the first back end that ran it: usually ONNX Runtime."""
+    for trial in trials:
+        is_its_fp32 = trial.variant.model == model_id and trial.variant.precision == "fp32"
+        if is_its_fp32 and trial.outputs is not None:
+            return trial.outputs
+    return None
 
 
 def _has_plan(bundle: Bundle) -> bool:

@@ -1,4 +1,4 @@
-"""Latency, with the engines taking turns, so that heat and other load fall on all of them alike."""
+"""Latency, with the variants taking turns, so that heat and other load fall on all alike."""
 
 from __future__ import annotations
 
@@ -18,24 +18,27 @@ from rfcrate_runtime.api.model import Model
 from rfcrate_runtime.bundle.format import Bundle
 from rfcrate_runtime.diagnostics.latency import Latency
 
-ROUNDS, CALLS_A_TURN = 20, 6
-MAX_LOADED_BYTES = 800 * 10**6  # of bundles; the engines take about twice that
+ROUNDS, CALLS_PER_TURN = 20, 6
+MAX_LOADED_BYTES = 800 * 10**6  # of bundles; once loaded they take about twice that
 
-Engine = tuple[Path, str]  # a bundle and a back end
+BundleOnBackend = tuple[Path, str]  # a bundle's file and a back end's name
 Key = TypeVar("Key")
 
 
-def time_engines(engines: Sequence[Engine], threads: int) -> dict[Engine, Timing | str]:
+def time_bundles(
+    pairs: Sequence[BundleOnBackend], threads: int
+) -> dict[BundleOnBackend, Timing | str]:
     """Each one's latency for one window, or why it failed."""
-    results: dict[Engine, Timing | str] = {}
-    for group in _groups_that_fit(engines):
+    results: dict[BundleOnBackend, Timing | str] = {}
+    for group in _groups_that_fit(pairs):
         with ExitStack() as stack:
             calls = {}
             for path, backend in group:
                 try:
                     bundle = Bundle.read(path)
                     model = stack.enter_context(Model(bundle, backend, threads))
-                    calls[path, backend] = partial(model.infer, bundle.self_test[0][:1].copy())
+                    test_windows, _ = bundle.self_test
+                    calls[path, backend] = partial(model.infer, test_windows[:1].copy())
                 except Exception as error:
                     results[path, backend] = reason(error).replace(str(path), path.name)
             results |= interleave(calls)
@@ -43,6 +46,7 @@ def time_engines(engines: Sequence[Engine], threads: int) -> dict[Engine, Timing
 
 
 def interleave(calls: Mapping[Key, Callable[[], object]]) -> dict[Key, Timing | str]:
+    """Times the calls in rounds. In each round every call has one turn, in a shuffled order."""
     durations_s: dict[Key, list[float]] = {key: [] for key in calls}
     cpu_s = dict.fromkeys(calls, 0.0)
     failures: dict[Key, Timing | str] = {}
@@ -59,27 +63,30 @@ def interleave(calls: Mapping[Key, Callable[[], object]]) -> dict[Key, Timing | 
                     del durations_s[key]
             advance()
     return failures | {
-        key: Timing(**asdict(Latency.of(own)), cpu_share=cpu_s[key] / sum(own))
-        for key, own in durations_s.items()
+        key: Timing(**asdict(Latency.of(durations)), cpu_share=cpu_s[key] / sum(durations))
+        for key, durations in durations_s.items()
     }
 
 
 def _turn(call: Callable[[], object]) -> tuple[list[float], float]:
     """Each call's duration, and the CPU time of them all."""
     call()  # not counted: it refills the caches that the others have emptied
-    durations_s, cpu_began = [], time.process_time()
-    for _ in range(CALLS_A_TURN):
+    durations_s = []
+    cpu_began = time.process_time()
+    for _ in range(CALLS_PER_TURN):
         began = time.perf_counter()
         call()
         durations_s.append(time.perf_counter() - began)
     return durations_s, time.process_time() - cpu_began
 
 
-def _groups_that_fit(engines: Sequence[Engine]) -> Iterator[list[Engine]]:
-    group: list[Engine] = []
-    for engine in engines:
-        if group and sum(path.stat().st_size for path, _ in [*group, engine]) > MAX_LOADED_BYTES:
+def _groups_that_fit(pairs: Sequence[BundleOnBackend]) -> Iterator[list[BundleOnBackend]]:
+    """Only bundles that are loaded together can take turns, so each group is as large as fits."""
+    group: list[BundleOnBackend] = []
+    for pair in pairs:
+        loaded_bytes = sum(path.stat().st_size for path, _ in [*group, pair])
+        if group and loaded_bytes > MAX_LOADED_BYTES:
             yield group
             group = []
-        group.append(engine)
+        group.append(pair)
     yield group

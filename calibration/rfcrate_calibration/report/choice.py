@@ -1,4 +1,7 @@
-"""Which variant to ship. It sees measured latency and validation figures, and no more."""
+"""Which variant to ship, from measured latency and validation figures.
+
+Test figures and estimates have no say, so that the test figures stay a fair check of the choice.
+"""
 
 from __future__ import annotations
 
@@ -16,11 +19,13 @@ from rfcrate_calibration.report.schema import (
 )
 
 DEFAULT_TOLERANCE = 1.0  # points of accuracy, or per cent of the error
-TIE = 0.05  # medians as close as this change places from one calibration to the next
+TIE_SHARE = 0.05  # medians this close change places from one calibration to the next
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
+    """A variant on a back end where it was measured without a failure."""
+
     model: ModelRecord
     variant: Variant
     backend: str
@@ -33,14 +38,14 @@ class Candidate:
 
     @property
     def drop(self) -> float | None:
-        """Against its own FP32: measured beside it, or else as its export recorded."""
+        """Its loss against its own FP32: as measured here, or else as its export recorded."""
         measured = 0.0 if self.variant.precision == "fp32" else self.validation.drop
         return self.variant.drop_at_export if measured is None else measured
 
     def loss_against(self, other: Candidate) -> float:
         return self.validation.loss_against(other.validation)
 
-    def miss(self, limits: Limits) -> str | None:
+    def missed_limit(self, limits: Limits) -> str | None:
         """The limit that rules it out, in a few words."""
         if limits.latency_budget_ms is not None and self.latency.p95_ms > limits.latency_budget_ms:
             return "over budget"
@@ -62,36 +67,49 @@ class Choice:
 def candidates_of(
     measurement: Measurement, models: Mapping[str, ModelRecord], variants: Mapping[str, Variant]
 ) -> list[Candidate]:
-    return [
-        Candidate(models[variant.model], variant, row.backend, row.latency, row.validation)
-        for row, variant in ((row, variants[row.variant]) for row in measurement.rows)
-        if row.backend and row.latency and row.validation and not row.failure
-    ]
+    candidates = []
+    for row in measurement.rows:
+        if row.backend and row.latency and row.validation and not row.failure:
+            variant = variants[row.variant]
+            model = models[variant.model]
+            candidates.append(Candidate(model, variant, row.backend, row.latency, row.validation))
+    return candidates
 
 
 def choose(candidates: Sequence[Candidate], limits: Limits) -> Choice | None:
-    """Of those within the limits, the fastest that is nearly as accurate as the best of them."""
-    eligible = [each for each in candidates if not each.miss(limits)]
+    """Of those within the limits, the fastest that is nearly as accurate as the best of them.
+
+    A tie in speed goes to the smaller graph. So a latency budget alone asks for the best model that
+    fits it, and a large `max_drop` asks for speed.
+    """
+    eligible = [each for each in candidates if not each.missed_limit(limits)]
     if not eligible:
         return None
     tolerance = DEFAULT_TOLERANCE if limits.max_drop is None else limits.max_drop
-    best = pareto_front(eligible)[-1]
+    best = most_accurate(eligible)
     close = [each for each in eligible if each.loss_against(best) <= tolerance]
     fastest = pareto_front(close)[0]
-    tied = [each for each in close if each.latency.p50_ms <= (1 + TIE) * fastest.latency.p50_ms]
+    slowest_tie_ms = (1 + TIE_SHARE) * fastest.latency.p50_ms
+    tied = [each for each in close if each.latency.p50_ms <= slowest_tie_ms]
     chosen = min(tied, key=lambda each: (each.variant.graph_bytes or 0, each.latency.p50_ms))
     return Choice(chosen, best, tolerance, fastest)
+
+
+def most_accurate(candidates: Sequence[Candidate]) -> Candidate:
+    """Of several that are equally accurate, the fastest."""
+    return pareto_front(candidates)[-1]
 
 
 def pareto_front(candidates: Sequence[Candidate]) -> list[Candidate]:
     """Those that no other beats in both speed and accuracy, fastest first."""
     front: list[Candidate] = []
-    for each in sorted(candidates, key=lambda each: (each.latency.p50_ms, _badness(each))):
-        if not front or _badness(each) < _badness(front[-1]):
+    for each in sorted(candidates, key=lambda each: (each.latency.p50_ms, _lower_is_better(each))):
+        if not front or _lower_is_better(each) < _lower_is_better(front[-1]):
             front.append(each)
     return front
 
 
-def _badness(candidate: Candidate) -> float:
+def _lower_is_better(candidate: Candidate) -> float:
+    """Its error, or its accuracy negated."""
     figures = candidate.validation
     return figures.value if figures.accuracy is None else -figures.value

@@ -32,18 +32,21 @@ def number(value: float) -> str:
     """Three significant digits, with no exponent for the usual range."""
     if not 1e-4 <= abs(value) < 1e9:
         return f"{value:.3g}"
-    return f"{value:.{max(0, 2 - math.floor(math.log10(abs(value))))}f}"
+    exponent = math.floor(math.log10(abs(value)))
+    decimals = max(0, 2 - exponent)
+    return f"{value:.{decimals}f}"
 
 
 def ms(value: float) -> str:
     return f"{number(value)} ms"
 
 
-def megabytes(count: float) -> str:
-    return f"{number(count / 1e6)} MB"
+def megabytes(size_bytes: float) -> str:
+    return f"{number(size_bytes / 1e6)} MB"
 
 
 def value(figure: float, figures: Figures) -> str:
+    """`figure` as an accuracy or as an error, whichever `figures` holds."""
     return number(figure) if figures.accuracy is None else f"{figure:.1%}"
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from rfcrate_calibration.report import formatting
-from rfcrate_calibration.report.choice import TIE, Candidate, Choice, pareto_front
+from rfcrate_calibration.report.choice import TIE_SHARE, Candidate, Choice, most_accurate
 from rfcrate_calibration.report.schema import Limits
 
 NOTICEABLE_LOSS = 0.1  # points of accuracy, or per cent of the error
@@ -22,9 +22,10 @@ def reasons(
     if (budget_ms := limits.latency_budget_ms) is not None:
         taken = formatting.ms(choice.chosen.latency.p95_ms)
         yield f"95% of its inferences take {taken} or less, inside the budget of {budget_ms:g} ms."
-    overall = pareto_front(candidates)[-1]
+    overall = most_accurate(candidates)
     if choice.best.loss_against(overall) >= NOTICEABLE_LOSS:
-        yield f"A more accurate one is ruled out ({overall.miss(limits)}): {_brief(overall)}."
+        limit = overall.missed_limit(limits)
+        yield f"A more accurate one is ruled out ({limit}): {_brief(overall)}."
 
 
 def _why(choice: Choice, limits: Limits) -> str:
@@ -42,13 +43,13 @@ def _against_fp32(chosen: Candidate, candidates: Sequence[Candidate]) -> Iterato
     fp32 = [each for each in same_model if each.variant.precision == "fp32"]
     if not fp32 or chosen in fp32:
         return
-    other, own = min(fp32, key=lambda each: each.latency.p50_ms), chosen.validation
-    size = (chosen.variant.graph_bytes or 0) / (other.variant.graph_bytes or 1)
-    speed = other.latency.p50_ms / chosen.latency.p50_ms
-    pace = "about as fast" if abs(speed - 1) <= TIE else f"{speed:.1f} times as fast"
-    text = f"Against the same model in FP32, it is {pace} at {size:.0%} of the size"
-    if own.agreement is not None:
-        text += f", and gives the same answer {own.agreement:.1%} of the time"
+    reference = min(fp32, key=lambda each: each.latency.p50_ms)
+    size_ratio = (chosen.variant.graph_bytes or 0) / (reference.variant.graph_bytes or 1)
+    speedup = reference.latency.p50_ms / chosen.latency.p50_ms
+    pace = "about as fast" if abs(speedup - 1) <= TIE_SHARE else f"{speedup:.1f} times as fast"
+    text = f"Against the same model in FP32, it is {pace} at {size_ratio:.0%} of the size"
+    if (agreement := chosen.validation.agreement) is not None:
+        text += f", and gives the same answer {agreement:.1%} of the time"
     yield f"{text}."
 
 
@@ -57,7 +58,7 @@ def _why_none(candidates: Sequence[Candidate], limits: Limits) -> Iterator[str]:
         yield "Every variant failed."
         return
     quickest = min(candidates, key=lambda each: each.latency.p95_ms)
-    if quickest.miss(limits) == "over budget":
+    if quickest.missed_limit(limits) == "over budget":
         yield (
             f"Nothing meets the budget of {limits.latency_budget_ms:g} ms: the quickest variant, "
             f"{quickest.title}, needs {formatting.ms(quickest.latency.p95_ms)} "
@@ -67,16 +68,16 @@ def _why_none(candidates: Sequence[Candidate], limits: Limits) -> Iterator[str]:
         scope = "" if limits.latency_budget_ms is None else " that meets the latency budget"
         limit = formatting.loss(limits.max_drop, quickest.validation)
         yield f"No variant{scope} is known to lose at most {limit} against its FP32 model."
-    if within := [e for e in candidates if not e.miss(Limits(max_drop=limits.max_drop))]:
-        nearest = min(within, key=lambda each: each.latency.p95_ms)
+    without_budget = Limits(max_drop=limits.max_drop)
+    accurate_enough = [each for each in candidates if not each.missed_limit(without_budget)]
+    if accurate_enough:
+        nearest = min(accurate_enough, key=lambda each: each.latency.p95_ms)
         if nearest is not quickest:
             need = formatting.ms(nearest.latency.p95_ms)
             yield f"The quickest within --max-drop is {nearest.title}, which needs {need}."
 
 
 def _brief(candidate: Candidate) -> str:
-    quality, latency = (
-        formatting.quality(candidate.validation),
-        formatting.ms(candidate.latency.p50_ms),
-    )
+    quality = formatting.quality(candidate.validation)
+    latency = formatting.ms(candidate.latency.p50_ms)
     return f"{candidate.title}, with {quality} in {latency}"

@@ -1,4 +1,7 @@
-"""Floors for the GPUs that were not measured, from their makers' peak figures."""
+"""Estimates of the least latency on GPUs that were not measured, from their makers' peak figures.
+
+They ignore the cost of launching kernels, and have never been compared with a real GPU.
+"""
 
 from __future__ import annotations
 
@@ -20,8 +23,9 @@ def estimate_latencies(variants: Iterable[Variant], measured: Collection[str]) -
 
 def _floor_ms(variant: Variant, profile: Profile) -> float | None:
     """The roofline: time >= max(operations / peak rate, weight bytes / bandwidth)."""
-    tera_rate = {"fp16": profile.fp16_tflops, "int8": profile.int8_tops}.get(variant.precision)
-    if not (tera_rate and profile.bandwidth_gb_per_s and variant.graph_bytes and variant.macs):
+    peak_tera_ops = {"fp16": profile.fp16_tflops, "int8": profile.int8_tops}.get(variant.precision)
+    if not (peak_tera_ops and profile.bandwidth_gb_per_s and variant.graph_bytes and variant.macs):
         return None
-    compute_s = 2 * variant.macs / (tera_rate * 1e12)
-    return 1e3 * max(compute_s, variant.graph_bytes / (profile.bandwidth_gb_per_s * 1e9))
+    compute_s = 2 * variant.macs / (peak_tera_ops * 1e12)  # a multiply-add is two operations
+    memory_s = variant.graph_bytes / (profile.bandwidth_gb_per_s * 1e9)
+    return 1e3 * max(compute_s, memory_s)

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import get_args
 
 from rfcrate_calibration.report import formatting
 from rfcrate_calibration.report.choice import candidates_of, pareto_front
 from rfcrate_calibration.report.schema import Measurement, ModelRecord, Report, Row, Variant
+from rfcrate_runtime.bundle import Precision
 
 
 @dataclass(frozen=True, eq=False)
 class Line:
+    """One line of the table of variants, in the terminal or on the page."""
+
     model: ModelRecord
     variant: Variant
     row: Row
-    miss: str | None  # the limit that rules it out
-    is_on_front: bool
+    missed_limit: str | None  # the limit that rules it out
+    is_on_front: bool  # the Pareto front: no other is both faster and more accurate
     is_chosen: bool
 
     @property
@@ -28,19 +32,22 @@ def lines_of(report: Report, measurement: Measurement) -> list[Line]:
     variants = {variant.id: variant for variant in report.variants}
     candidates = candidates_of(measurement, models, variants)
     front = {(each.variant.id, each.backend) for each in pareto_front(candidates)}
-    misses: dict[tuple[str, str | None], str | None] = {}
+    missed_limits: dict[tuple[str, str | None], str | None] = {}
     chosen = None
     if measurement is report.measurements[-1]:  # the limits and the choice are for that machine
-        misses = {(each.variant.id, each.backend): each.miss(report.limits) for each in candidates}
+        missed_limits = {
+            (each.variant.id, each.backend): each.missed_limit(report.limits) for each in candidates
+        }
         if report.recommendation:
             chosen = report.recommendation.variant, report.recommendation.backend
     lines = []
     for row in measurement.rows:
-        key, variant = (row.variant, row.backend), variants[row.variant]
+        key = row.variant, row.backend
+        variant = variants[row.variant]
         model = models[variant.model]
-        lines.append(Line(model, variant, row, misses.get(key), key in front, key == chosen))
-    order = list(models)
-    precisions = ["fp32", "fp16", "int8"]
-    return sorted(
-        lines, key=lambda e: (order.index(e.model.id), precisions.index(e.variant.precision))
-    )
+        lines.append(Line(model, variant, row, missed_limits.get(key), key in front, key == chosen))
+
+    def by_model_then_precision(line: Line) -> tuple[int, int]:
+        return list(models).index(line.model.id), get_args(Precision).index(line.variant.precision)
+
+    return sorted(lines, key=by_model_then_precision)

@@ -19,8 +19,8 @@ from rfcrate_runtime.bundle import Precision
 FORMAT_VERSION = 1
 JSON_NAME, PAGE_NAME, RECOMMENDED_NAME = "report.json", "report.html", "recommended.rfc"
 MAX_JSON_BYTES = 2**28
-BUSY_SPREAD = 2  # the 95th percentile over the median
-BUSY_CPU_SHARE = 0.8
+BUSY_SPREAD = 2  # a 95th percentile over this many times the median marks a busy machine
+BUSY_CPU_SHARE = 0.8  # and so does getting a core for less than this share of the time
 
 TaskKind = Literal["classification", "regression"]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -28,9 +28,8 @@ Share = Annotated[float, Field(ge=0, le=1)]
 
 class Limits(Settings):
     latency_budget_ms: PositiveFloat | None = None  # for the 95th percentile
-    max_drop: float | None = Field(
-        default=None, ge=0
-    )  # points of accuracy, or per cent of the error
+    # Points of accuracy, or per cent of the error.
+    max_drop: float | None = Field(default=None, ge=0)
 
 
 class Split(Settings):
@@ -65,11 +64,12 @@ class ModelRecord(Settings):
     size: str | None = None  # the recipe's, which settings may have overridden
     architecture: Architecture | None = None
     int8_methods: tuple[Int8Method, ...] = ()
+    # By layer: the deviation of the validation outputs with that layer alone in INT8.
     sensitivity: dict[str, float] = Field(default_factory=dict)
 
 
 class Variant(Settings):
-    """A network at one precision: a bundle, unless its export failed."""
+    """A model at one precision: a bundle, unless its export failed."""
 
     id: str
     model: str  # a ModelRecord's id
@@ -77,12 +77,14 @@ class Variant(Settings):
     bundle: str | None = Field(default=None, pattern=r"^bundles/[\w-][\w.-]*\.rfc$")
     graph_bytes: NonNegativeInt | None = None
     macs: PositiveInt | None = None  # real multiply-adds for one window
-    ranges: str | None = None
-    float_layers: tuple[str, ...] = ()
-    drop_at_export: float | None = None
+    ranges: str | None = None  # how its INT8 ranges were chosen
+    float_layers: tuple[str, ...] = ()  # those that INT8 left in floating point
+    drop_at_export: float | None = None  # against FP32, as the export's own check found
 
 
 class Bin(Settings):
+    """One point of a reliability diagram: recordings of about the same confidence."""
+
     confidence: Share
     accuracy: Share
     count: PositiveInt
@@ -96,16 +98,18 @@ class Figures(Settings):
     count: PositiveInt
     per_user: dict[str, dict[str, float | int]]
     per_room: dict[str, dict[str, float | int]]
-    drop: float | None = None
+    drop: float | None = None  # `loss_against` FP32; negative for a gain
 
+    # For classification.
     accuracy: Share | None = None
     accuracy_interval: tuple[Share, Share] | None = None
-    agreement: Share | None = None
+    agreement: Share | None = None  # the recordings that get the same class as in FP32
     classes: tuple[str, ...] = ()
     confusion: tuple[tuple[int, ...], ...] = ()
     reliability: tuple[Bin, ...] = ()
     calibration_error: Share | None = None
 
+    # For regression.
     error: float | None = None
     error_interval: tuple[float, float] | None = None
     metric: str | None = None
@@ -114,6 +118,7 @@ class Figures(Settings):
 
     @property
     def value(self) -> float:
+        """The accuracy, or the error."""
         return self.accuracy or self.error or 0.0
 
     @property
@@ -174,13 +179,16 @@ class Measurement(Settings):
         """On an idle machine, calls take nearly the same time, and none waits for a core."""
         timed = [(row.backend, row.latency) for row in self.rows if row.latency]
         spreads = [each.p95_ms / each.p50_ms for _, each in timed]
-        shares = [each.cpu_share for name, each in timed if name not in GPU_BACKENDS]
+        # A call to a GPU may leave the CPU idle, so its share says nothing about other load.
+        on_cpu = [each for backend, each in timed if backend not in GPU_BACKENDS]
+        shares = [each.cpu_share for each in on_cpu if each.cpu_share]
         is_uneven = statistics.median(spreads or [1]) > BUSY_SPREAD
-        return is_uneven or statistics.median([*filter(None, shares)] or [1]) < BUSY_CPU_SHARE
+        had_to_wait = statistics.median(shares or [1]) < BUSY_CPU_SHARE
+        return is_uneven or had_to_wait
 
 
 class Estimate(Settings):
-    estimate: Literal[True] = True
+    estimate: Literal[True] = True  # so that no reader of the JSON takes it for a measurement
     device: str
     title: str
     variant: str
@@ -209,9 +217,11 @@ class Report(Settings):
 
     @model_validator(mode="after")
     def _references_resolve(self) -> Report:
-        models, variants = ({each.id for each in part} for part in (self.models, self.variants))
-        named = {row.variant for each in self.measurements for row in each.rows}
-        if missing := (named - variants) | ({each.model for each in self.variants} - models):
+        listed_models = {model.id for model in self.models}
+        listed_variants = {variant.id for variant in self.variants}
+        named_models = {variant.model for variant in self.variants}
+        named_variants = {row.variant for each in self.measurements for row in each.rows}
+        if missing := (named_variants - listed_variants) | (named_models - listed_models):
             raise ValueError(f"it refers to '{min(missing)}', which it does not list")
         return self
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from pathlib import Path
 
 from rfcrate.errors import GateError, RfcrateError
@@ -12,32 +11,36 @@ from rfcrate_calibration.report.rows import Line, lines_of
 from rfcrate_calibration.report.schema import PAGE_NAME, Report
 
 
-def conclude(report: Report, out: Path, as_json: bool) -> None:
-    lines = lines_of(report, report.measurements[-1])
+def say_report(report: Report, out: Path, as_json: bool) -> None:
     if report.measurements[-1].was_busy:
         warn(formatting.BUSY)
     if as_json:
         say_json(report.as_json())
     else:
-        _say_report(report, lines, out)
+        _say_summary(report, out)
+
+
+def require_recommendation(report: Report, out: Path) -> None:
+    """Raises GateError if the limits ruled out every variant, and RfcrateError if all failed."""
     if report.recommendation:
         return
-    if all(line.row.failure for line in lines):
+    if all(row.failure for row in report.measurements[-1].rows):
         fix = "The report gives each one's reason. rfcrate doctor checks the back ends."
         raise RfcrateError(out / PAGE_NAME, "every variant failed", fix)
-    first = report.reasons[0]
+    sentence = report.reasons[0]
+    cause = sentence[0].lower() + sentence[1:]
     fix = (
         "The report was written, but no recommended bundle. Loosen a limit, or try a smaller model."
     )
-    raise GateError(out / PAGE_NAME, first[0].lower() + first[1:], fix)
+    raise GateError(out / PAGE_NAME, cause, fix)
 
 
-def _say_report(report: Report, lines: list[Line], out: Path) -> None:
-    quality = "" if report.task == "classification" else " error"
-    header = ["model", "precision", "back end", f"validation{quality}", f"test{quality}"]
-    say_table(
-        [[*header, "p50 ms", "p95 ms", "size", "memory", ""], *(list(_cells(e)) for e in lines)]
-    )
+def _say_summary(report: Report, out: Path) -> None:
+    lines = lines_of(report, report.measurements[-1])
+    suffix = "" if report.task == "classification" else " error"
+    header = ["model", "precision", "back end", f"validation{suffix}", f"test{suffix}"]
+    header += ["p50 ms", "p95 ms", "size", "memory", ""]
+    say_table([header, *map(_cells, lines)])
     say()
     if chosen := next((line for line in lines if line.is_chosen), None):
         say(f"Ship {chosen.title}, on {report.measurements[-1].name}.")
@@ -48,19 +51,25 @@ def _say_report(report: Report, lines: list[Line], out: Path) -> None:
     say(f"Report: {out / PAGE_NAME}")
 
 
-def _cells(line: Line) -> Iterator[str]:
-    row = line.row
-    yield from (line.model.name, formatting.precision(line.variant), row.backend or "-")
-    for figures in (row.validation, row.test):
-        yield formatting.value(figures.value, figures) if figures else "-"
-    latency, size, memory_mb = row.latency, line.variant.graph_bytes, row.peak_memory_mb
-    yield from map(formatting.number, (latency.p50_ms, latency.p95_ms)) if latency else "--"
-    yield formatting.megabytes(size) if size else "-"
-    yield f"{memory_mb:.0f} MB" if memory_mb else "-"
-    yield (
-        f"failed: {row.failure}"
-        if row.failure
-        else "<- ship"
-        if line.is_chosen
-        else line.miss or ""
-    )
+def _cells(line: Line) -> list[str]:
+    row, latency, graph_bytes = line.row, line.row.latency, line.variant.graph_bytes
+    return [
+        line.model.name,
+        formatting.precision(line.variant),
+        row.backend or "-",
+        formatting.value(row.validation.value, row.validation) if row.validation else "-",
+        formatting.value(row.test.value, row.test) if row.test else "-",
+        formatting.number(latency.p50_ms) if latency else "-",
+        formatting.number(latency.p95_ms) if latency else "-",
+        formatting.megabytes(graph_bytes) if graph_bytes else "-",
+        f"{row.peak_memory_mb:.0f} MB" if row.peak_memory_mb else "-",
+        _verdict(line),
+    ]
+
+
+def _verdict(line: Line) -> str:
+    if line.row.failure:
+        return f"failed: {line.row.failure}"
+    if line.is_chosen:
+        return "<- ship"
+    return line.missed_limit or ""

@@ -43,7 +43,7 @@ def test_engines_take_turns_so_a_machine_that_slows_down_slows_all_alike(monkeyp
     monkeypatch.setattr(timing.time, "perf_counter", lambda: clock[0])
     result = timing.interleave({"quick": lambda: call(1), "slow": lambda: call(2)})
     assert result["slow"].p50_ms / result["quick"].p50_ms == pytest.approx(2, rel=0.1)
-    assert result["quick"].count == timing.ROUNDS * timing.CALLS_A_TURN
+    assert result["quick"].count == timing.ROUNDS * timing.CALLS_PER_TURN
 
 
 @pytest.mark.parametrize(
@@ -74,8 +74,8 @@ def test_engines_too_large_to_load_together_are_all_timed(toy_file, monkeypatch)
     copy = toy_file.with_name("copy.rfc")
     copy.write_bytes(toy_file.read_bytes())
     monkeypatch.setattr(timing, "MAX_LOADED_BYTES", 1)
-    result = timing.time_engines([(toy_file, "onnxruntime"), (copy, "onnxruntime")], 1)
-    assert [each.count for each in result.values()] == [timing.ROUNDS * timing.CALLS_A_TURN] * 2
+    result = timing.time_bundles([(toy_file, "onnxruntime"), (copy, "onnxruntime")], 1)
+    assert [each.count for each in result.values()] == [timing.ROUNDS * timing.CALLS_PER_TURN] * 2
 
 
 def test_a_probe_counts_none_of_this_process_s_memory(toy_file):

@@ -82,7 +82,7 @@ def test_for_regression_a_lower_error_is_better_and_the_drop_is_in_per_cent():
 )
 def test_without_its_fp32_a_bundle_is_held_to_the_drop_that_its_export_recorded(recorded, miss):
     alone = candidate("tiny int8", 4, drop=None, drop_at_export=recorded, accuracy=0.9)
-    assert alone.miss(Limits(max_drop=1)) == miss
+    assert alone.missed_limit(Limits(max_drop=1)) == miss
 
 
 def test_the_pareto_front_leaves_out_what_is_slower_and_no_better():
