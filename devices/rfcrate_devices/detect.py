@@ -32,5 +32,5 @@ def detect_profile(compute_capability: str | None = None) -> Profile:
         title=f"a GPU of compute capability {compute_capability}",
         kind="jetson" if jetson else "desktop",
         compute_capability=compute_capability,
-        workspace_mib=256,
+        workspace_mib=256,  # small, since its memory is not known
     )

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from rfcrate.errors import InputError
 
-ROOT = Path("/")
-OLDEST_L4T = (36, 4)
+ROOT = Path("/")  # of the system files that are read
+OLDEST_L4T = (36, 4)  # JetPack 6.1
 
 # The first Jetson Linux (L4T) release of each JetPack, newest first: (JetPack, its TensorRT).
 JETPACKS = {
@@ -29,14 +29,15 @@ CHIPS_BEFORE_JETPACK_6 = {"tegra210": "Nano or TX1", "tegra186": "TX2", "tegra19
 class Jetson:
     module: str
     compatible: tuple[str, ...]  # from the device tree: carrier board, module and chip
-    l4t: tuple[int, int] | None  # a container may hide the release file
+    l4t: tuple[int, int] | None  # the Jetson Linux release; None if a container hides its file
     power_mode: str | None
 
     @property
     def jetpack(self) -> str | None:
         if self.l4t is None or self.l4t[0] > NEWEST_KNOWN_L4T_MAJOR:
             return None
-        return _release(self.l4t)[0]
+        jetpack, _ = _jetpack_and_tensorrt(self.l4t)
+        return jetpack
 
     def has_part(self, part: str) -> bool:
         return any(part in entry for entry in self.compatible)
@@ -49,14 +50,17 @@ class Jetson:
                 fix = "Use an Orin or Thor module, or the CPU: --backend onnxruntime."
                 raise InputError(self.module, cause, fix)
         if self.l4t and self.l4t < OLDEST_L4T:
-            jetpack, tensorrt = _release(self.l4t)
+            jetpack, tensorrt = _jetpack_and_tensorrt(self.l4t)
             cause = f"JetPack {jetpack} has TensorRT {tensorrt}, and engines need 10.3 or later"
             fix = "Install JetPack 6.1 or later, or use the CPU: --backend onnxruntime."
             raise InputError(self.module, cause, fix)
 
 
 def detect_jetson() -> Jetson | None:
-    compatible = tuple(filter(None, _read("proc/device-tree/compatible").split("\0")))
+    """None on any other machine."""
+    entries = _read("proc/device-tree/compatible").split("\0")
+    compatible = tuple(entry for entry in entries if entry)
+    # That file starts like this: # R36 (release), REVISION: 4.3
     release = re.match(r"# R(\d+) \(\w+\), REVISION: (\d+)", _read("etc/nv_tegra_release"))
     if not release and not any(entry.startswith("nvidia,tegra") for entry in compatible):
         return None
@@ -68,7 +72,7 @@ def detect_jetson() -> Jetson | None:
     )
 
 
-def _release(l4t: tuple[int, int]) -> tuple[str, str]:
+def _jetpack_and_tensorrt(l4t: tuple[int, int]) -> tuple[str, str]:
     return next(release for first, release in JETPACKS.items() if l4t >= first)
 
 

@@ -19,14 +19,17 @@ PartNumber = Annotated[str, Field(pattern=r"^p\d{4}")]
 
 
 class Profile(Settings):
+    """A kind of machine: how to recognise it, and the limits of a TensorRT build for it."""
+
     name: str  # the file's name, less the suffix
     title: str
     kind: Literal["jetson", "desktop", "cpu"]
     compute_capability: Annotated[str, Field(pattern=r"^[1-9]\d?\.\d$")] | None = None
     parts: tuple[PartNumber, ...] = ()  # of a Jetson module, as in its device tree
     workspace_mib: int = Field(default=1024, ge=16, le=2**20)  # scratch memory that a layer may use
+    # The plan gets kernels of its own for each size, so each one lengthens the build.
     batch_sizes: tuple[BatchSize, ...] = Field(default=(1, 8), min_length=1)
-    # The maker's peak figures (GPU only, dense). They feed estimates and nothing else.
+    # The maker's peak figures for the GPU alone, without sparsity. Only estimates use them.
     memory_gb: PositiveFloat | None = None
     bandwidth_gb_per_s: PositiveFloat | None = None
     fp16_tflops: PositiveFloat | None = None
@@ -65,7 +68,7 @@ def find_profile(device: str) -> Profile:
 def _profile_files() -> dict[str, Path]:
     files: dict[str, Path] = {}
     for folder in (user_folder(), SHIPPED_FOLDER):
-        for path in sorted(folder.glob("[!.]*")):
+        for path in sorted(folder.glob("[!.]*")):  # all but hidden files
             if path.suffix.lower() in SUFFIXES:
                 files.setdefault(path.stem, path)
     return files

@@ -14,10 +14,13 @@ from rfcrate.errors import InputError
 from rfcrate_runtime.backends import BackendUnavailable
 from rfcrate_runtime.bundle.format import Bundle
 
+# The names of a graph's tensors. All are float32, whatever the precision inside the graph.
 INPUT, OUTPUT = "tokens", "scores"
 FEATURES, DENSITIES = "features", "densities"
 EXTRAS = (FEATURES, DENSITIES)  # further outputs that a graph may have, each float32 [batch, width]
-FEATURE_TOLERANCE = 0.25  # of their norm: far above INT8 rounding, far below a wrong tensor
+# The error allowed in the features, as a share of their norm. INT8 rounding stays far below it,
+# and the wrong tensor lands far above.
+FEATURE_TOLERANCE = 0.25
 
 Extras = Mapping[str, Floats]  # buffers to fill, by the name of the output
 NO_EXTRAS: Extras = MappingProxyType({})
@@ -39,7 +42,7 @@ class Backend(ABC):
 
     @abstractmethod
     def close(self) -> None:
-        """Frees the engine. Closing twice is harmless."""
+        """Frees what the library holds. Closing twice is harmless."""
 
 
 def interleaved(tokens: Complexes) -> Floats:
@@ -49,19 +52,27 @@ def interleaved(tokens: Complexes) -> Floats:
 
 def require_shapes(bundle: Bundle, tokens: Sequence[object], scores: Sequence[object]) -> None:
     """A graph's shapes, batch axis first, must be those that the manifest implies."""
-    count, values = bundle.manifest.front_end.token_shape
-    wanted = [count, 2 * values], [len(bundle.manifest.graph_outputs)]
-    found = list(tokens[1:]), list(scores[1:])
-    sizes = zip(found[0] + found[1], wanted[0] + wanted[1], strict=False)
-    if (len(tokens), len(scores)) != (3, 2) or any(
-        isinstance(have, int) and have != want for have, want in sizes
-    ):
-        cause = "its graph maps {} to {}, but its manifest says {} to {}".format(*found, *wanted)
+    token_count, values = bundle.manifest.front_end.token_shape
+    wanted_input, wanted_output = [token_count, 2 * values], [len(bundle.manifest.graph_outputs)]
+    found_input, found_output = list(tokens[1:]), list(scores[1:])
+    if not (_shape_fits(found_input, wanted_input) and _shape_fits(found_output, wanted_output)):
+        cause = (
+            f"its graph maps {found_input} to {found_output}, "
+            f"but its manifest says {wanted_input} to {wanted_output}"
+        )
         raise InputError(bundle.source, cause, "Export the bundle again.")
 
 
+def _shape_fits(found: Sequence[object], wanted: Sequence[int]) -> bool:
+    """An axis whose size is not a number is dynamic, and fits any size."""
+    if len(found) != len(wanted):
+        return False
+    sizes = zip(found, wanted, strict=True)
+    return all(size == wanted_size for size, wanted_size in sizes if isinstance(size, int))
+
+
 def extra_widths(shapes: Mapping[str, Sequence[object]]) -> dict[str, int]:
-    """From the shapes of a graph's outputs. Only a table of fixed width counts as an extra."""
+    """The width of each of the EXTRAS among a graph's outputs. It must be [batch, fixed width]."""
     return {
         name: width
         for name, shape in shapes.items()
@@ -75,13 +86,18 @@ def self_test(backend: Backend, bundle: Bundle, limit: int | None = None) -> flo
     scores = np.full(expected.shape, np.nan, np.float32)
     for index in range(len(tokens)):
         backend.run(interleaved(tokens[index : index + 1]), scores[index : index + 1])
-    error, tolerance = float(np.abs(scores - expected).max()), bundle.manifest.self_test_tolerance
-    if not error <= tolerance:
+    error = largest_error(scores, expected)
+    tolerance = bundle.manifest.self_test_tolerance
+    if not error <= tolerance:  # written so that NaN fails
         cause = f"fails the self-test of {bundle.source} (error {error:.3g}, limit {tolerance:.3g})"
         raise BackendUnavailable(backend.name, cause, "Use another --backend, or export again.")
     if bundle.head is not None:
         _test_features(backend, bundle, bundle.head.test_features[:limit])
     return error
+
+
+def largest_error(scores: Floats, expected: Floats) -> float:
+    return float(np.abs(scores - expected).max())
 
 
 def _first_vectors(bundle: Bundle, limit: int | None) -> tuple[Complexes, Floats]:
@@ -90,11 +106,12 @@ def _first_vectors(bundle: Bundle, limit: int | None) -> tuple[Complexes, Floats
 
 
 def _test_features(backend: Backend, bundle: Bundle, expected: Floats) -> None:
-    """An adapted head reads the features, and right scores do not prove that they arrive."""
+    """An adapted bundle's head reads the features, which may be wrong when the scores are right."""
     tokens, scores = _first_vectors(bundle, len(expected))
     features = np.full(expected.shape, np.nan, np.float32)
     if backend.extra_widths.get(FEATURES) == expected.shape[1]:
         backend.run(interleaved(tokens), np.empty_like(scores), {FEATURES: features})
-    if not np.linalg.norm(features - expected) <= FEATURE_TOLERANCE * np.linalg.norm(expected):
+    error = np.linalg.norm(features - expected)  # NaN if the graph has no such features
+    if not error <= FEATURE_TOLERANCE * np.linalg.norm(expected):
         cause = f"does not give the features that {bundle.source} was adapted to"
         raise BackendUnavailable(backend.name, cause, "Use another --backend, or adapt it again.")

@@ -33,8 +33,10 @@ def library_version() -> str:
 
 def session_options(threads: int) -> Any:
     options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads, options.inter_op_num_threads = threads, 1
-    options.log_severity_level = 4  # faults arrive as exceptions
+    options.intra_op_num_threads = threads
+    options.inter_op_num_threads = 1
+    options.log_severity_level = 4  # log only fatal errors, since the others arrive as exceptions
+    # It would otherwise guess the format, and only ONNX has been checked to name no file.
     options.add_session_config_entry("session.load_model_format", "ONNX")
     # Between windows the workers would otherwise spin on a core each.
     options.add_session_config_entry("session.force_spinning_stop", "1")
@@ -59,10 +61,12 @@ class OnnxRuntimeBackend(Backend):
             raise BackendUnavailable(self.name, cause, fix) from error
         require_shapes(bundle, *shapes)
         self.extra_widths = extra_widths(outputs)
-        self._session._model_bytes = None  # a second copy of the weights, kept only for fall-back
+        # The library keeps a second copy of the weights to fall back with, and that is turned off.
+        self._session._model_bytes = None
 
     def run(self, tokens: Floats, out: Floats, extras: Extras = NO_EXTRAS) -> None:
-        out[...], *results = self._session.run([OUTPUT, *extras], {INPUT: tokens})
+        scores, *results = self._session.run([OUTPUT, *extras], {INPUT: tokens})
+        out[...] = scores
         for buffer, result in zip(extras.values(), results, strict=True):
             buffer[...] = result
 

@@ -53,7 +53,7 @@ class OpenVINOBackend(Backend):
     def __init__(self, bundle: Bundle, threads: int) -> None:
         openvino = import_openvino()
         graph = bundle.graph_for(self.name)
-        count, values = bundle.manifest.front_end.token_shape
+        token_count, values = bundle.manifest.front_end.token_shape
         settings = {
             "PERFORMANCE_HINT": "LATENCY",
             "INFERENCE_PRECISION_HINT": "f32",  # by default it drops to BF16 where the CPU has it
@@ -67,15 +67,18 @@ class OpenVINOBackend(Backend):
             shapes = {name: _shape(port) for port in model.outputs for name in port.get_names()}
             self.extra_widths = extra_widths(shapes)
             names = (OUTPUT, *self.extra_widths)
+            # A model of only these outputs, so that it computes no other.
             results = [model.output(name).get_node() for name in names]
             model = openvino.Model(results, model.get_parameters())
-            model.reshape({INPUT: [1, count, 2 * values]})
-            request = openvino.Core().compile_model(model, "CPU", settings).create_infer_request()
+            model.reshape({INPUT: [1, token_count, 2 * values]})
+            compiled = openvino.Core().compile_model(model, "CPU", settings)
+            request = compiled.create_infer_request()
         except _load_errors(openvino) as error:
-            detail = " ".join(str(error).split())[-300:]
+            detail = " ".join(str(error).split())[-300:]  # its messages end with the cause
             cause = f"cannot load the graph of {bundle.source} ({detail})"
             raise BackendUnavailable(self.name, cause, "Use --backend onnxruntime.") from error
         self._request = request
+        # These arrays are views of the request's own memory, so a call allocates nothing.
         self._tokens = request.get_tensor(INPUT).data
         self._results = {name: request.get_tensor(name).data for name in names}
 
@@ -99,9 +102,11 @@ def _read_onnx(openvino: Any, graph: bytes) -> Any:
 
 
 def _load_errors(openvino: Any) -> tuple[type[Exception], ...]:
+    """What a failed load may raise. The ONNX reader has its own classes, named ...Failure."""
     kinds = vars(openvino.frontend)
     return RuntimeError, *(kind for name, kind in kinds.items() if name.endswith("Failure"))
 
 
 def _shape(port: Any) -> list[int | None]:
+    """None stands for a dynamic axis."""
     return [axis.get_length() if axis.is_static else None for axis in port.get_partial_shape()]

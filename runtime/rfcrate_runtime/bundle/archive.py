@@ -14,7 +14,9 @@ from rfcrate.io.files import atomic_file, open_binary, read_block
 
 COPY_AGAIN = "Copy or export the bundle again."
 NAME_THE_BUNDLE = "Name the .rfc file that rfcrate-export wrote."
+ZIP_HEADERS_BYTES = 2**20  # room for what the zip adds to its members
 
+# A file name that is not only dots, in at most one folder.
 _PLAIN_NAME = re.compile(r"([a-z_]+/)?(?!\.+$)[\w.%~-]{1,255}", re.ASCII)
 
 
@@ -38,7 +40,8 @@ def open_archive(path: Path) -> Iterator[zips.Zip]:
 
 def write_archive(path: Path, members: Mapping[str, bytes]) -> None:
     """Uncompressed, which loads fastest, and undated, so that equal members give equal files."""
-    if sum(map(len, members.values())) > zips.MAX_BYTES - 2**20 or len(members) > zips.MAX_MEMBERS:
+    total_bytes = sum(map(len, members.values())) + ZIP_HEADERS_BYTES
+    if total_bytes > zips.MAX_BYTES or len(members) > zips.MAX_MEMBERS:
         cause = (
             f"would be over the limit of {zips.MAX_BYTES >> 30} GiB or {zips.MAX_MEMBERS} members"
         )

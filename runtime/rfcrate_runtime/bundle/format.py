@@ -1,4 +1,8 @@
-"""A bundle (.rfc): one file that is enough to deploy a model. docs/bundles.md has the format."""
+"""A bundle (.rfc): one zip file that is enough to deploy a model.
+
+It holds a manifest, the ONNX graph and a self-test; `Bundle.members` lists the rest. Arrays are raw
+and little-endian, and nothing is pickled. The manifest's hashes detect damage, not tampering.
+"""
 
 from __future__ import annotations
 
@@ -37,10 +41,12 @@ TEST_TOKENS, TEST_SCORES = "self_test/tokens.bin", "self_test/scores.bin"
 
 
 class Adaptation(Settings):
-    """Marks a bundle whose classes come from a head over the graph."""
+    """Marks a bundle from `rfcrate adapt`, whose classes come from a head after the graph."""
 
-    graph_outputs: tuple[str, ...] = Field(min_length=1)  # the classes that it was trained on
-    takes: int = Field(gt=0)
+    graph_outputs: tuple[str, ...] = Field(
+        min_length=1
+    )  # the classes that the graph was trained on
+    takes: int = Field(gt=0)  # the recordings that the head was fitted to
 
 
 class Manifest(Settings):
@@ -49,10 +55,10 @@ class Manifest(Settings):
     task: Task
     precision: Precision
     detector: DetectorSettings = Field(default_factory=DetectorSettings)
-    validation_cut: ValidationCut | None = None
+    validation_cut: ValidationCut | None = None  # how training chose its validation recordings
     self_test_tolerance: float = Field(gt=0)  # the largest error in any score that still passes
     adaptation: Adaptation | None = None
-    provenance: dict[str, Any] = Field(default_factory=dict)
+    provenance: dict[str, Any] = Field(default_factory=dict)  # free-form; running needs none of it
 
     @property
     def graph_outputs(self) -> tuple[str, ...]:
@@ -64,10 +70,14 @@ class Manifest(Settings):
 class Bundle:
     manifest: Manifest
     graph: bytes  # the ONNX graph that every back end can take
-    self_test: tuple[Complexes, Floats]  # tokens [n, tokens, values] and their scores [n, outputs]
-    cpu_graphs: Mapping[str, bytes] = field(default_factory=dict)  # tuned, by back end name
+    # Tokens [n, tokens, values] and PyTorch's scores for them [n, outputs]. The tokens are made up,
+    # so that a bundle holds no one's recording.
+    self_test: tuple[Complexes, Floats]
+    cpu_graphs: Mapping[str, bytes] = field(
+        default_factory=dict
+    )  # tuned for a back end, by its name
     plans: Mapping[str, bytes] = field(default_factory=dict)  # TensorRT plans, by fingerprint
-    head: Head | None = None  # there exactly when the manifest has an `adaptation`
+    head: Head | None = None  # present exactly when the manifest has an `adaptation`
     source: str = "the bundle"  # what messages call it
 
     def graph_for(self, backend: str) -> bytes:
@@ -100,7 +110,8 @@ class Bundle:
     def write(self, path: str | os.PathLike[str]) -> None:
         members = self.members()
         hashes = {name: hashlib.sha256(content).hexdigest() for name, content in members.items()}
-        manifest = json.dumps({**self.manifest.model_dump(mode="json"), "sha256": hashes}, indent=2)
+        values = {**self.manifest.model_dump(mode="json"), "sha256": hashes}
+        manifest = json.dumps(values, indent=2)
         write_archive(Path(path), {MANIFEST: manifest.encode(), **members})
 
     @staticmethod
@@ -117,9 +128,9 @@ class Bundle:
             manifest,
             members[GRAPH],
             self_test,
-            cpu_graphs=_folder(members, "cpu/", ".onnx"),
-            plans=_folder(members, "plans/", ".plan"),
-            head=_head(_folder(members, "head/", ".bin"), manifest, self_test, path),
+            cpu_graphs=_members_in(members, "cpu/", ".onnx"),
+            plans=_members_in(members, "plans/", ".plan"),
+            head=_head(_members_in(members, "head/", ".bin"), manifest, self_test, path),
             source=str(path),
         )
 
@@ -168,6 +179,7 @@ def _self_test_vectors(
 def _head(
     parts: Mapping[str, bytes], manifest: Manifest, self_test: tuple[Complexes, Floats], path: Path
 ) -> Head | None:
+    """The head of an adapted bundle. Its files and the manifest's mark must come together."""
     if manifest.adaptation is None and not parts:
         return None
     if manifest.adaptation is not None:
@@ -177,7 +189,8 @@ def _head(
     raise InputError(path, f"its adapted head does not fit its {MANIFEST}", "Adapt it again.")
 
 
-def _folder(members: Mapping[str, bytes], prefix: str, suffix: str) -> dict[str, bytes]:
+def _members_in(members: Mapping[str, bytes], prefix: str, suffix: str) -> dict[str, bytes]:
+    """The members in one folder of the zip, by their bare names."""
     return {
         unquote(name.removeprefix(prefix).removesuffix(suffix)): content
         for name, content in members.items()

@@ -12,7 +12,7 @@ from rfcrate_runtime.bundle.protobuf import BYTES, fields
 MAX_DEPTH = 64
 MAX_FIELDS = 1_000_000  # a model has about 650 for each of its blocks
 
-# message -> field number -> the message in that field
+# From onnx.proto: for each kind of message, the fields (by number) that hold another message.
 _LEADS_TO = {
     "model": {7: "graph", 20: "training", 25: "function"},
     "training": {1: "graph", 2: "graph"},
@@ -40,22 +40,28 @@ def require_self_contained(graph: bytes, source: object, member: str) -> None:
 
 
 def _names_a_file(data: bytes) -> bool:
-    pending, count, has_graph = [("model", 0, len(data), 0)], 0, False
+    """Raises OverflowError past the limits, and ValueError or IndexError if this is not ONNX."""
+    pending = [("model", 0, len(data), 0)]  # (kind of message, start, end, depth)
+    count, has_graph = 0, False
     while pending:
         message, start, end, depth = pending.pop()
-        for number, wire_type, first, last in fields(data, start, end):
+        for number, wire_type, value_start, value_end in fields(data, start, end):
             count += 1
             if count > MAX_FIELDS or depth > MAX_DEPTH:
                 raise OverflowError
             if wire_type == BYTES and number in _LEADS_TO[message]:
-                pending.append((_LEADS_TO[message][number], first, last, depth + 1))
+                pending.append((_LEADS_TO[message][number], value_start, value_end, depth + 1))
                 has_graph |= (message, number) == ("model", _MODEL_GRAPH)
             elif message == "tensor":
-                is_elsewhere = number == _TENSOR_DATA_LOCATION and data[first:last] != b"\0"
+                # data_location is 0 for data inside the file.
+                is_location = number == _TENSOR_DATA_LOCATION
+                is_elsewhere = is_location and data[value_start:value_end] != b"\0"
                 if is_elsewhere or number == _TENSOR_EXTERNAL_DATA:
                     return True
-            elif message == "node" and number == _NODE_OP_TYPE and data[first:last] == b"EPContext":
-                return True  # ONNX Runtime's operator for loading a compiled file by its path
+            elif message == "node" and number == _NODE_OP_TYPE:
+                op_type = data[value_start:value_end]
+                if op_type == b"EPContext":  # ONNX Runtime's, to load a compiled file by its path
+                    return True
     if not has_graph:
         raise ValueError("no graph")
     return False

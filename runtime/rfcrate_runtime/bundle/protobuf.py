@@ -4,26 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-VARINT, BYTES, _FIXED_SIZES = 0, 2, {1: 8, 5: 4}
+# A field starts with a tag: (field number << 3) | wire type. The wire type gives the value's size.
+VARINT, BYTES = 0, 2
+_FIXED_SIZES = {1: 8, 5: 4}  # in bytes, by wire type
 
 
 def fields(data: bytes, at: int, end: int) -> Iterator[tuple[int, int, int, int]]:
     """(number, wire type, start of value, end of value) for each field of one message."""
     while at < end:
-        tag, first = _varint(data, at)
+        tag, value_start = _varint(data, at)
         wire_type = tag & 7
         if wire_type == VARINT:
-            at = _varint(data, first)[1]
+            at = _varint(data, value_start)[1]
         elif wire_type == BYTES:
-            size, first = _varint(data, first)
-            at = first + size
+            size, value_start = _varint(data, value_start)
+            at = value_start + size
         elif wire_type in _FIXED_SIZES:
-            at = first + _FIXED_SIZES[wire_type]
+            at = value_start + _FIXED_SIZES[wire_type]
         else:
             raise ValueError("unknown wire type")
-        if at > end or not 8 <= tag < 2**32:  # protobuf would read a longer tag as another field
+        # Field numbers start at 1. Protobuf would cut a longer tag to 32 bits, and so read another
+        # field than the one that is reported here.
+        if at > end or not 8 <= tag < 2**32:
             raise ValueError("malformed field")
-        yield tag >> 3, wire_type, first, at
+        yield tag >> 3, wire_type, value_start, at
 
 
 def bytes_header(number: int, size: int) -> bytes:
@@ -36,6 +40,7 @@ def bytes_header(number: int, size: int) -> bytes:
 
 
 def _varint(data: bytes, at: int) -> tuple[int, int]:
+    """The number at `at`, and where it ends. Each byte has 7 bits, and a top bit if more follow."""
     if data[at] < 0x80:
         return data[at], at + 1
     value = 0

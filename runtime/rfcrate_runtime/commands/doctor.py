@@ -23,10 +23,9 @@ def doctor(
 
     Example: rfcrate doctor wave.rfc
     """
-    from rfcrate_runtime.bundle.format import Bundle
     from rfcrate_runtime.diagnostics.doctor import diagnose
 
-    report = diagnose(Bundle.read(bundle) if bundle else None)
+    report = diagnose(bundle)
     if as_json:
         say_json(report)
     else:
@@ -52,6 +51,7 @@ def _say_report(report: dict[str, Any]) -> None:
 
 
 def _say_findings(findings: list[dict[str, Any]]) -> None:
+    """A row for each. A fix that several share is printed once, under the first of them."""
     rows: list[tuple[str, str, str]] = []
     fixes: set[str] = set()
     for finding in findings:

@@ -8,6 +8,7 @@ from contextlib import closing, suppress
 from dataclasses import asdict
 from functools import partial
 from importlib import import_module, metadata
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -30,9 +31,10 @@ SEND_REPORT = "This is unexpected. Please send us this report."
 Finding = dict[str, Any]  # name and usable; then what was found, or else a cause and a fix
 
 
-def diagnose(bundle: Bundle | None) -> dict[str, Any]:
-    # The bundle goes first, so that it meets only the libraries that `rfcrate run` would load.
-    trials = _try_bundle(bundle) if bundle else None
+def diagnose(bundle_path: Path | None = None) -> dict[str, Any]:
+    """What `rfcrate doctor --json` prints. Users send it to others, so it holds no host name."""
+    # The bundle is tried first, while only the libraries that `rfcrate run` would load are loaded.
+    trials = _try_bundle(Bundle.read(bundle_path)) if bundle_path else None
     return {
         "rfcrate": __version__,
         "machine": describe_machine(),
@@ -41,10 +43,11 @@ def diagnose(bundle: Bundle | None) -> dict[str, Any]:
     }
 
 
-def _finding(name: str, look: Callable[[], dict[str, Any]]) -> Finding:
+def _finding(name: str, check: Callable[[], dict[str, Any]]) -> Finding:
     try:
-        return {"name": name, "usable": True, **look()}
+        return {"name": name, "usable": True, **check()}
     except RfcrateError as error:
+        # The finding's name says what failed, except where the fault is in a profile's file.
         is_file = error.subject.endswith((".yaml", ".yml"))
         cause = f"{error.subject}: {error.cause}" if is_file else error.cause
         return {"name": name, "usable": False, "cause": cause, "fix": error.fix}
@@ -53,8 +56,9 @@ def _finding(name: str, look: Callable[[], dict[str, Any]]) -> Finding:
 
 
 def _components() -> list[Finding]:
+    """Each library and device. TensorRT for RTX is left out on a Jetson, which it cannot serve."""
     jetson = detect_jetson()
-    looks: dict[str, Callable[[], str]] = {
+    checks: dict[str, Callable[[], str]] = {
         "profile": _profile,
         **({"jetpack": partial(_jetpack, jetson)} if jetson else {}),
         **{name: BACKENDS[name].library_version for name in reversed(AUTO_ORDER)},
@@ -62,13 +66,13 @@ def _components() -> list[Finding]:
         "pycuda": _pycuda,
         "gpu": _gpu,
         "cuda-bindings": lambda: f"for CUDA {load_bindings().CUDA_VERSION // 1000}",
-        "training": _training,
+        "training": _training_libraries,
     }
-    return [_component(name, look) for name, look in looks.items()]
+    return [_component(name, check) for name, check in checks.items()]
 
 
-def _component(name: str, look: Callable[[], str]) -> Finding:
-    return _finding(name, lambda: {"found": look()})
+def _component(name: str, check: Callable[[], str]) -> Finding:
+    return _finding(name, lambda: {"found": check()})
 
 
 def _profile() -> str:
@@ -95,7 +99,7 @@ def _gpu() -> str:
     return f"{gpu.name}, compute capability {gpu.compute_capability}, {size}"
 
 
-def _training() -> str:
+def _training_libraries() -> str:
     try:
         return ", ".join(f"{name} {metadata.version(name)}" for name in ("torch", "onnx"))
     except metadata.PackageNotFoundError as error:

@@ -2,24 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from rfcrate.capture import CaptureOptions, read_capture
-from rfcrate.capture.arrays.containers import ZIP_MAGIC
-from rfcrate.capture.framing.blocks import file_head
+import numpy as np
+
+from rfcrate.capture import CaptureOptions, Parser, read_capture
+from rfcrate.capture.arrays import containers
+from rfcrate.capture.framing.blocks import file_blocks, file_head
+from rfcrate.capture.parser import BLOCK_BYTES
 from rfcrate.capture.radar import dca1000
+from rfcrate.capture.uwb.operanet import OperanetParser
 from rfcrate.data.manifest.reading import MANIFEST_NAME
 from rfcrate.errors import InputError
+from rfcrate.io.files import open_binary, read_bytes
+from rfcrate.io.zips import MAX_BYTES, open_zip
 from rfcrate.recipe import load_recipe
 from rfcrate.run import Run
 from rfcrate.signal import FrontEnd
 from rfcrate.task import Task
 from rfcrate_runtime.bundle.format import Bundle
-from rfcrate_runtime.diagnostics.other_recordings import summarise_as_declared, summarise_by_content
 
 
 def summarise(path: Path, options: CaptureOptions, recipe: str | None = None) -> dict[str, Any]:
+    """A recording, a run or a bundle. With `recipe`, a recording as that recipe reads it."""
     if recipe is not None:
         return summarise_as_declared(path, load_recipe(recipe).front_end, options)
     if path.name == dca1000.FILE_NAME or any(path.glob(f"*/{dca1000.FILE_NAME}")):
@@ -36,10 +44,78 @@ def summarise(path: Path, options: CaptureOptions, recipe: str | None = None) ->
     return {"kind": "capture", **read_capture(path, options).summary()}
 
 
+def summarise_by_content(path: Path, options: CaptureOptions) -> dict[str, Any] | None:
+    """Array files and UWB logs, known by their first bytes. None for anything else."""
+    if not path.is_file():  # a look into a pipe would use up its first bytes
+        return None
+    head = file_head(path, BLOCK_BYTES)
+    container = containers.container(head)
+    if container and (container != "npz" or _holds_only_arrays(path)):
+        return _arrays_summary(path, container)
+    first_line = head.replace(b"\0", b"").partition(b"\n")[0]  # UTF-16 pads letters with zeros
+    if b"cir1" in first_line.lower():  # OPERAnet's first column of the impulse response
+        parser = OperanetParser(str(path), None, options)
+        summary = _packets_summary(parser, file_blocks(path))
+        return {**summary, "link": parser.link, "links": dict(sorted(parser.links.items()))}
+    return None
+
+
+def summarise_as_declared(
+    path: Path, front_end: FrontEnd, options: CaptureOptions
+) -> dict[str, Any]:
+    """Any recording, as this front end reads it. A radar's file says nothing about itself."""
+    blocks = front_end.blocks(path) or file_blocks(path)
+    return _packets_summary(front_end.parser(str(path), options), blocks)
+
+
+def _packets_summary(parser: Parser, blocks: Iterable[bytes]) -> dict[str, Any]:
+    # Only the layouts and times are kept, so that a long recording need not fit in memory.
+    parts = [(each.layout, each.time_s) for block in blocks for each in parser.feed(block)]
+    parts += [(each.layout, each.time_s) for each in parser.finish()]
+    layout, _ = parts[0]
+    time_s = np.concatenate([times for _, times in parts])
+    duration_s = float(np.ptp(time_s))
+    rate_hz = (len(time_s) - 1) / duration_s if duration_s else None
+    return {
+        "kind": "capture",
+        "format": layout.radio,
+        "packets": len(time_s),
+        "packet_shape": list(layout.shape),
+        "rate_hz": None if rate_hz is None else float(f"{rate_hz:.5g}"),
+        "duration_s": round(duration_s, 6),
+        "longest_gap_s": round(float(np.diff(time_s).max(initial=0)), 6),
+        "skipped": dict(sorted(parser.skipped.items())),
+        "warnings": list(parser.warnings),
+    }
+
+
+def _holds_only_arrays(path: Path) -> bool:
+    """Tells an .npz from a bundle, which is a zip file too. A damaged zip goes by its name."""
+    with suppress(InputError), open_binary(path) as file, open_zip(file, path, "") as archive:
+        return all(name.endswith(".npy") for name in archive.sizes)
+    return path.suffix.lower() == ".npz"
+
+
+def _arrays_summary(path: Path, container: str) -> dict[str, Any]:
+    data = read_bytes(path, MAX_BYTES)
+    if container != "npy":
+        arrays = containers.named_arrays(data, path)
+    elif whole := containers.first_npy(data, path):
+        arrays = {path.stem: whole[0]}
+    else:
+        raise InputError(path, "ends in the middle of its array", "Copy or save it again.")
+    return {
+        "kind": "arrays",
+        "format": container,
+        "shapes": {name: list(array.shape) for name, array in arrays.items()},
+        "types": {name: array.dtype.name for name, array in arrays.items()},
+    }
+
+
 def _is_zip(path: Path) -> bool:
     if not path.is_file():  # a look into a pipe would use up its first bytes
         return False
-    return file_head(path, len(ZIP_MAGIC)) == ZIP_MAGIC
+    return file_head(path, len(containers.ZIP_MAGIC)) == containers.ZIP_MAGIC
 
 
 def _run_summary(run: Run) -> dict[str, Any]:

@@ -26,8 +26,9 @@ class Latency:
     @staticmethod
     def of(durations_s: Sequence[float]) -> Latency:
         """Each percentile is a sample that was measured, not a point between two."""
-        levels = np.percentile(durations_s, [50, 95, 99, 100], method="inverted_cdf")
-        return Latency(len(durations_s), *(1e3 * levels).tolist())
+        percentiles_s = np.percentile(durations_s, [50, 95, 99, 100], method="inverted_cdf")
+        p50_ms, p95_ms, p99_ms, max_ms = (1e3 * percentiles_s).tolist()
+        return Latency(len(durations_s), p50_ms, p95_ms, p99_ms, max_ms)
 
 
 def measure_inference(
@@ -47,7 +48,9 @@ def peak_memory_mb() -> float | None:
     """The most resident memory this process has held, in 10^6 bytes. None on Windows."""
     if sys.platform == "linux":  # getrusage would report the parent's peak where that is larger
         status = Path("/proc/self/status").read_text()
-        return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+        _, _, after_label = status.partition("VmHWM:")  # the "high-water mark"
+        peak_kib = int(after_label.split()[0])
+        return peak_kib * 1024 / 1e6
     if sys.platform == "darwin":
         import resource
 

@@ -10,7 +10,7 @@ from rfcrate.capture.uwb.operanet import stretches
 from rfcrate.errors import InputError
 from rfcrate.signal import UwbFrontEnd
 from rfcrate_runtime.bundle.format import Bundle
-from rfcrate_runtime.diagnostics.other_recordings import summarise_as_declared, summarise_by_content
+from rfcrate_runtime.diagnostics.inspection import summarise_as_declared, summarise_by_content
 from rfcrate_runtime.diagnostics.stage_timing import start_of_recording
 
 READERS = {

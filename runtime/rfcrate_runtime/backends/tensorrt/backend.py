@@ -1,7 +1,12 @@
-"""The back end proper: it trusts a plan only once every batch size has passed the self-test."""
+"""The TensorRT back ends. A plan is used only once every batch size has passed the self-test.
+
+That test catches a plan that is wrong, not one that is hostile: a plan is executable code, and it
+has been loaded by then.
+"""
 
 from __future__ import annotations
 
+import math
 import threading
 import weakref
 
@@ -19,15 +24,17 @@ from rfcrate_runtime.backends.base import (
     Extras,
     extra_widths,
     interleaved,
+    largest_error,
     require_shapes,
 )
-from rfcrate_runtime.backends.tensorrt.engine import Engine, Lane
+from rfcrate_runtime.backends.tensorrt.engine import BatchRunner, Engine
 from rfcrate_runtime.backends.tensorrt.errors import GpuError
 from rfcrate_runtime.backends.tensorrt.plans import find_plan, how_to_build
-from rfcrate_runtime.backends.tensorrt.replay import USE_PLAIN
+from rfcrate_runtime.backends.tensorrt.replay import USE_NO_GRAPH
 from rfcrate_runtime.bundle.format import Bundle
 
-REPLAY_TOLERANCE = 0.1  # of the self-test's: a replay launches the very same kernels
+# A share of the self-test's tolerance. It is tight because a replay launches the same kernels.
+REPLAY_TOLERANCE = 0.1
 
 
 class TensorRTBackend(Backend):
@@ -57,25 +64,26 @@ class TensorRTBackend(Backend):
             jetson.require_supported()
         library, self._gpu, plan = find_plan(bundle)
         self._engine = Engine(library, self._gpu)
+        # Runs once: at close(), when this object is collected, or when the program exits.
         self._release = weakref.finalize(self, _close, self._engine, self._lock)
         try:
             with self._gpu.current():
                 self._engine.load(plan, how_to_build(bundle))
-                for lane in self._engine.lanes:
-                    self._prove(lane, bundle)
+                for runner in self._engine.runners:
+                    self._self_test(runner, bundle)
         except BaseException:
             self._release()
             raise
-        self.extra_widths = extra_widths(self._engine.lanes[0].shapes)
+        self.extra_widths = extra_widths(self._engine.runners[0].shapes)
 
-    def _prove(self, lane: Lane, bundle: Bundle) -> None:
-        require_shapes(bundle, lane.shapes[INPUT], lane.shapes[OUTPUT])
-        tokens, expected = _test_batches(lane, bundle)
-        error = _largest_error(_scores(lane, tokens), expected)
+    def _self_test(self, runner: BatchRunner, bundle: Bundle) -> None:
+        require_shapes(bundle, runner.shapes[INPUT], runner.shapes[OUTPUT])
+        tokens, expected = _test_batches(runner, bundle)
+        error = largest_error(_scores(runner, tokens), expected)
         tolerance = bundle.manifest.self_test_tolerance
         if not error <= tolerance:
             cause = (
-                f"the plan in {bundle.source} fails the self-test at batch {lane.batch_size} "
+                f"the plan in {bundle.source} fails the self-test at batch {runner.batch_size} "
                 f"(error {error:.3g}, limit {tolerance:.3g})"
             )
             raise GpuError(cause, how_to_build(bundle))
@@ -86,38 +94,37 @@ class TensorRTGraphBackend(TensorRTBackend):
 
     name = "tensorrt-graph"
 
-    def _prove(self, lane: Lane, bundle: Bundle) -> None:
-        super()._prove(lane, bundle)
-        tokens, _ = _test_batches(lane, bundle)
-        # Silence comes last, so that a replay that does nothing leaves the wrong scores behind.
+    def _self_test(self, runner: BatchRunner, bundle: Bundle) -> None:
+        super()._self_test(runner, bundle)
+        tokens, _ = _test_batches(runner, bundle)
+        # A batch of zeros comes last. A replay that does nothing then leaves the scores of zeros in
+        # the buffer, which differ from those of the first batch.
         tokens = np.concatenate([tokens, np.zeros_like(tokens[:1])])
-        plain = _scores(lane, tokens)
-        lane.record()
-        error = _largest_error(_scores(lane, tokens), plain)
+        plain = _scores(runner, tokens)
+        runner.record_cuda_graph()
+        error = largest_error(_scores(runner, tokens), plain)
         if not error <= REPLAY_TOLERANCE * bundle.manifest.self_test_tolerance:
-            raise GpuError(f"the CUDA graph differs from plain execution by {error:.3g}", USE_PLAIN)
+            raise GpuError(
+                f"the CUDA graph differs from plain execution by {error:.3g}", USE_NO_GRAPH
+            )
 
 
 def _close(engine: Engine, lock: threading.Lock) -> None:
-    """Also called when the back end is dropped, and at exit, when a daemon thread may be in it."""
+    """It takes the lock because, at exit, a daemon thread may still be running the engine."""
     with lock:
         engine.close()
 
 
-def _test_batches(lane: Lane, bundle: Bundle) -> tuple[Floats, Floats]:
+def _test_batches(runner: BatchRunner, bundle: Bundle) -> tuple[Floats, Floats]:
     """The test vectors in whole batches, repeated as far as it takes to fill every row."""
     tokens, scores = bundle.self_test
-    batches = -(-len(tokens) // lane.batch_size)
-    rows = np.resize(np.arange(len(tokens)), (batches, lane.batch_size))
+    batches = math.ceil(len(tokens) / runner.batch_size)
+    rows = np.resize(np.arange(len(tokens)), (batches, runner.batch_size))
     return interleaved(tokens[rows]), scores[rows]
 
 
-def _scores(lane: Lane, batches: Floats) -> Floats:
-    scores = np.full((len(batches), *lane.shapes[OUTPUT]), np.nan, np.float32)
+def _scores(runner: BatchRunner, batches: Floats) -> Floats:
+    scores = np.full((len(batches), *runner.shapes[OUTPUT]), np.nan, np.float32)
     for tokens, out in zip(batches, scores, strict=True):
-        lane.run(tokens, {OUTPUT: out})
+        runner.run(tokens, {OUTPUT: out})
     return scores
-
-
-def _largest_error(scores: Floats, expected: Floats) -> float:
-    return float(np.abs(scores - expected).max())

@@ -11,30 +11,34 @@ from rfcrate_runtime.backends.base import INPUT, OUTPUT
 from rfcrate_runtime.backends.tensorrt.errors import GpuError
 from rfcrate_runtime.backends.tensorrt.gpu import Buffer, CudaStream, Gpu
 from rfcrate_runtime.backends.tensorrt.library import RTX, Library
-from rfcrate_runtime.backends.tensorrt.replay import USE_PLAIN, Replay
+from rfcrate_runtime.backends.tensorrt.replay import USE_NO_GRAPH, CudaGraph
 
 
-class Lane:
-    """Runs one batch size. Shapes and addresses are set once, so a call is copy, launch, copy."""
+class BatchRunner:
+    """An execution context and its buffers, for one batch size.
+
+    Shapes and addresses are set once, so a call only copies in, launches and copies out.
+    """
 
     def __init__(self, library: Library, stream: CudaStream, context: Any) -> None:
         self._library, self._stream, self._context = library, stream, context
-        self._replay: Replay | None = None
+        self._cuda_graph: CudaGraph | None = None
         self._buffers: dict[str, Buffer] = {}
 
     def bind(self, profile: int, input_shape: tuple[int, ...], tensors: list[str]) -> None:
+        """Selects the plan's optimisation profile, and gives each tensor a buffer."""
         check = self._library.check
         try:
             chosen = self._context.set_optimization_profile_async(profile, self._stream.handle)
-        except RuntimeError:  # unlike its neighbours, this binding raises
+        except RuntimeError:  # this call raises on a failure, where the others return False
             chosen = False
         check(chosen, "choose a batch size")
         self._stream.wait()
         check(self._context.set_input_shape(INPUT, input_shape), "set the input's shape")
         for name in tensors:
             shape = tuple(self._context.get_tensor_shape(name))
-            is_batch = shape[:1] == input_shape[:1] and min(shape) > 0
-            check(is_batch, f"give '{name}' a fixed row for each window")
+            has_row_per_window = shape[:1] == input_shape[:1] and min(shape) > 0
+            check(has_row_per_window, f"give '{name}' a fixed row for each window")
             buffer = self._buffers[name] = self._stream.allocate(shape)
             check(self._context.set_tensor_address(name, buffer.address), f"bind '{name}'")
 
@@ -47,11 +51,11 @@ class Lane:
         return len(self._buffers[INPUT].host)
 
     def run(self, tokens: Floats, outputs: Mapping[str, Floats]) -> None:
-        """A short batch leaves the other rows as they were: no row affects another."""
+        """A short batch leaves stale rows in the buffer. That is safe: no row affects another."""
         self._buffers[INPUT].host[: len(tokens)] = tokens
         self._stream.upload(self._buffers[INPUT])
-        if self._replay:
-            self._replay.launch()
+        if self._cuda_graph:
+            self._cuda_graph.launch()
         else:
             self._enqueue()
         for name in outputs:
@@ -60,68 +64,74 @@ class Lane:
         for name, out in outputs.items():
             out[...] = self._buffers[name].host[: len(tokens)]
 
-    def record(self) -> None:
+    def record_cuda_graph(self) -> None:
         """Replays a CUDA graph from now on. TensorRT needs one plain run before this."""
         stream = self._stream.handle
         if self._library.name == RTX and not self._context.is_stream_capturable(stream):
-            raise GpuError(f"{self._library} cannot record this plan as a CUDA graph", USE_PLAIN)
-        self._replay = Replay(stream, self._enqueue)
+            raise GpuError(f"{self._library} cannot record this plan as a CUDA graph", USE_NO_GRAPH)
+        self._cuda_graph = CudaGraph(stream, self._enqueue)
 
     def close(self) -> None:
-        if self._replay:
-            self._replay.close()
-        self._replay = self._context = None
+        if self._cuda_graph:
+            self._cuda_graph.close()
+        self._cuda_graph = self._context = None
 
     def _enqueue(self) -> None:
         self._library.check(self._context.execute_async_v3(self._stream.handle), "run the engine")
 
 
 class Engine:
-    """Everything but `close` is called inside `Gpu.current`.
+    """A loaded TensorRT plan. Call every method but `close` inside `Gpu.current`.
 
-    TensorRT's objects live in attributes alone: a traceback would keep a local beyond `close`.
+    TensorRT's objects are kept only in attributes, never in local variables. A traceback would keep
+    a local alive after `close`, and it would then be freed out of order.
     """
 
     def __init__(self, library: Library, gpu: Gpu) -> None:
-        self.lanes: list[Lane] = []  # smallest first
+        self.runners: list[BatchRunner] = []  # smallest batch size first
         self._library, self._gpu = library, gpu
         self._runtime: Any = None
         self._engine: Any = None
         self._rtx_config: Any = None
         self._stream: CudaStream | None = None
 
-    def load(self, plan: bytes, rebuild: str) -> None:
+    def load(self, plan: bytes, fix: str) -> None:
+        """`fix` is what an error advises if the plan cannot be used."""
         check = self._library.check
         self._runtime = self._library.create("Runtime")
-        self._engine = check(self._runtime.deserialize_cuda_engine(plan), "load the plan", rebuild)
+        self._engine = check(self._runtime.deserialize_cuda_engine(plan), "load the plan", fix)
         tensors = [self._engine.get_tensor_name(i) for i in range(self._engine.num_io_tensors)]
-        if not self._has_our_tensors(tensors):
-            raise GpuError(f"the plan does not map float32 '{INPUT}' to '{OUTPUT}'", rebuild)
+        if not self._has_expected_tensors(tensors):
+            raise GpuError(f"the plan does not map float32 '{INPUT}' to '{OUTPUT}'", fix)
         if self._library.name == RTX:
             self._compile_eagerly()
         self._stream = CudaStream(self._gpu)
-        # A new context starts on profile 0, so that one is taken last.
+        # There is a profile for each batch size, and two contexts cannot share one. A new context
+        # starts on profile 0, so that profile is handed out last.
         for profile in reversed(range(self._engine.num_optimization_profiles)):
-            self.lanes.append(Lane(self._library, self._stream, self._new_context()))
-            _, _, largest = map(tuple, self._engine.get_tensor_profile_shape(INPUT, profile))
-            self.lanes[-1].bind(profile, largest, tensors)
-        self.lanes.sort(key=lambda lane: lane.batch_size)
+            runner = BatchRunner(self._library, self._stream, self._new_context())
+            self.runners.append(runner)  # before bind(), so that close() frees it if that fails
+            _smallest, _optimal, largest = self._engine.get_tensor_profile_shape(INPUT, profile)
+            runner.bind(profile, tuple(largest), tensors)
+        self.runners.sort(key=lambda runner: runner.batch_size)
 
     def run(self, tokens: Floats, outputs: Mapping[str, Floats]) -> None:
-        step = self.lanes[-1].batch_size
+        """A batch runs at the smallest size that holds it, or in parts if none does."""
+        step = self.runners[-1].batch_size
         for start in range(0, len(tokens), step):
             rows = slice(start, start + step)
-            lane = next(lane for lane in self.lanes if lane.batch_size >= len(tokens[rows]))
-            lane.run(tokens[rows], {name: out[rows] for name, out in outputs.items()})
+            part = tokens[rows]
+            runner = next(each for each in self.runners if each.batch_size >= len(part))
+            runner.run(part, {name: out[rows] for name, out in outputs.items()})
 
     def close(self) -> None:
-        """Frees each thing before what it depends on, however far `load` came."""
+        """Frees each object before those that it depends on. It is safe after a failed `load`."""
         with self._gpu.current():
             if self._stream:
-                with suppress(self._gpu.driver.Error):  # a failed launch is reported once more
+                with suppress(self._gpu.driver.Error):  # it would repeat a failed launch's error
                     self._stream.wait()
-            while self.lanes:
-                self.lanes.pop().close()
+            while self.runners:
+                self.runners.pop().close()
             if self._stream:
                 self._stream.close()
             self._stream = self._rtx_config = None
@@ -145,7 +155,7 @@ class Engine:
             context = self._engine.create_execution_context(self._rtx_config)
         return self._library.check(context, "start the engine")
 
-    def _has_our_tensors(self, tensors: list[str]) -> bool:
+    def _has_expected_tensors(self, tensors: list[str]) -> bool:
         api = self._library.api
         modes = dict(zip(tensors, map(self._engine.get_tensor_mode, tensors), strict=True))
         inputs = [name for name, mode in modes.items() if mode == api.TensorIOMode.INPUT]

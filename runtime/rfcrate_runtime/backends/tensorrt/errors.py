@@ -13,5 +13,8 @@ FREE_MEMORY = (
 
 class GpuError(RfcrateError):
     def __init__(self, cause: str, fix: str | None = None) -> None:
-        short_of_memory = "outofmemory" in cause.lower().replace(" ", "").replace("_", "")
-        super().__init__("tensorrt", cause, FREE_MEMORY if short_of_memory else fix or REPORT)
+        # The libraries write "out of memory", "OutOfMemory" or "OUT_OF_MEMORY".
+        letters = cause.lower().replace(" ", "").replace("_", "")
+        if "outofmemory" in letters:
+            fix = FREE_MEMORY
+        super().__init__("tensorrt", cause, fix or REPORT)

@@ -1,4 +1,4 @@
-"""The GPU, its context, and a stream with the buffers that work on it uses."""
+"""The GPU, its CUDA context, and a CUDA stream with its buffers."""
 
 from __future__ import annotations
 
@@ -20,11 +20,13 @@ INSTALL_DRIVER = "Check that this machine has an NVIDIA GPU, and that its driver
 CU_STREAM_NON_BLOCKING = 1  # never waits for other libraries' work on the default stream
 BINDING_ERRORS = (RuntimeError, TypeError, ValueError)  # C++ exceptions, and signatures that differ
 
-_opening = threading.Lock()
+_open_lock = threading.Lock()
 
 
 class Gpu:
     """CUDA's first device, and its primary context: the one that TensorRT itself uses.
+
+    CUDA_VISIBLE_DEVICES chooses which device is first.
 
     The context is retained once and kept until the process ends. Releasing it sooner gains
     nothing while TensorRT is loaded, and pycuda cannot release it from another thread.
@@ -43,7 +45,7 @@ class Gpu:
 
     @contextmanager
     def current(self) -> Iterator[None]:
-        """Lends the context to the calling thread. Every CUDA or TensorRT call goes inside."""
+        """Makes the context current on this thread. Every CUDA or TensorRT call goes inside."""
         try:
             self._context.push()
             try:
@@ -69,7 +71,7 @@ def open_gpu() -> Gpu:
         fix = INSTALL_DRIVER if "libcuda." in str(error) else INSTALL_PYCUDA
         raise GpuError(f"pycuda is installed but does not load ({error})", fix) from None
     try:
-        with _opening:
+        with _open_lock:
             return _gpu(driver)
     except driver.Error as error:
         raise GpuError(f"CUDA finds no usable GPU ({error})", INSTALL_DRIVER) from None
@@ -103,12 +105,14 @@ class CudaStream:
         buffer = Buffer()
         buffer.host = self._driver.pagelocked_zeros(shape, np.float32, mem_flags=flags)
         self._buffers.append(buffer)
-        self._allocations.append(buffer.host.base)
+        host_memory: Any = buffer.host.base
+        self._allocations.append(host_memory)
         if self._mapped:
-            buffer.address = int(self._allocations[-1].get_device_pointer())
+            buffer.address = int(host_memory.get_device_pointer())
         else:
-            self._allocations.append(self._driver.mem_alloc(buffer.host.nbytes))
-            buffer.address = int(self._allocations[-1])
+            device_memory = self._driver.mem_alloc(buffer.host.nbytes)
+            self._allocations.append(device_memory)
+            buffer.address = int(device_memory)
         return buffer
 
     def upload(self, buffer: Buffer) -> None:

@@ -16,14 +16,15 @@ from rfcrate_runtime.backends.tensorrt.errors import GpuError
 TENSORRT, RTX = "tensorrt", "tensorrt-rtx"
 TITLES = {TENSORRT: "TensorRT", RTX: "TensorRT for RTX"}
 MODULES = {TENSORRT: ("tensorrt",), RTX: ("tensorrt_rtx", "tensorrt_rtx_bindings")}
-VERSIONS = {TENSORRT: ((10, 3), 11), RTX: ((1, 7), 1)}  # the oldest, and the newest major
-ERRORS_KEPT = 3
+# The oldest (major, minor) that is supported, and the newest major version.
+VERSIONS = {TENSORRT: ((10, 3), 11), RTX: ((1, 7), 1)}
+ERRORS_KEPT = 3  # the logger's latest, which a failure quotes as its reason
 
 Result = TypeVar("Result")
 
 
 class Library:
-    """One per module and process, because TensorRT holds on to the first logger it is given."""
+    """An imported TensorRT and its logger. Made once, as TensorRT keeps its first logger."""
 
     def __init__(self, name: str, api: Any) -> None:
         self.name, self.api, self.version = name, api, str(api.__version__)
@@ -69,9 +70,9 @@ def load_library(name: str) -> Library:
         raise GpuError(cause, how_to_install(name)) from None
     version = str(getattr(api, "__version__", "of no known version"))
     numbers = tuple(map(int, re.findall(r"\d+", version)))
-    oldest, newest = VERSIONS[name]
-    if not oldest <= numbers < (newest + 1,):
-        needed = "{}.{} to {}.x".format(*oldest, newest)
+    oldest, newest_major = VERSIONS[name]
+    if not oldest <= numbers < (newest_major + 1,):
+        needed = "{}.{} to {}.x".format(*oldest, newest_major)
         cause = f"{TITLES[name]} {version} is installed, and rfcrate needs {needed}"
         raise GpuError(cause, how_to_install(name))
     return _library(name, api)
@@ -87,7 +88,8 @@ def how_to_install(name: str) -> str:
             "Run `sudo apt install nvidia-jetpack`, and make the virtual environment with "
             "--system-site-packages."
         )
-    return f"In the rfcrate checkout, run: pip install '.[{'rtx' if name == RTX else 'gpu'}]'"
+    extra = "rtx" if name == RTX else "gpu"
+    return f"In the rfcrate checkout, run: pip install '.[{extra}]'"
 
 
 @cache
@@ -96,6 +98,8 @@ def _library(name: str, api: Any) -> Library:
 
 
 def _logger(api: Any, errors: deque[str]) -> Any:
+    """Keeps TensorRT's errors in `errors`, shows its warnings and drops the rest."""
+
     class Logger(api.ILogger):  # type: ignore[misc]
         def __init__(self) -> None:
             api.ILogger.__init__(self)

@@ -20,6 +20,7 @@ from rfcrate_runtime.bundle.format import Bundle
 
 
 def fingerprint(library: Library, gpu: Gpu) -> str:
+    """A plan's key, such as tensorrt-10.3.0-sm87-orin-8mp-linux-aarch64."""
     if library.name == RTX:
         return rtx_fingerprint(library, gpu.compute_capability)
     # Every Orin module calls its GPU "Orin"; the count of multiprocessors tells them apart.
@@ -34,11 +35,12 @@ def rtx_fingerprint(library: Library, compute_capability: str) -> str:
 
 
 def architecture(compute_capability: str) -> str:
+    """NVIDIA's name for a GPU generation: "8.7" is sm87."""
     return f"sm{compute_capability.replace('.', '')}"
 
 
 def find_plan(bundle: Bundle) -> tuple[Library, Gpu, bytes]:
-    """The plan for this machine. The quick refusals come first, for the sake of `auto`."""
+    """The plan for this machine. The cheap checks come first, so that `auto` moves on quickly."""
     installed = installed_libraries()
     if not installed:
         raise not_installed(TENSORRT)
@@ -46,9 +48,11 @@ def find_plan(bundle: Bundle) -> tuple[Library, Gpu, bytes]:
     if not bundle.plans:
         raise GpuError(f"{bundle.source} holds no TensorRT plan", how_to_build(bundle))
     gpu = open_gpu()
-    makers = {RTX if key.startswith(RTX) else TENSORRT for key in bundle.plans}
+    built_with = {RTX if key.startswith(RTX) else TENSORRT for key in bundle.plans}
+    # If none of those is installed, any library serves to say which plan this machine needs.
+    candidates = [name for name in installed if name in built_with] or installed[:1]
     refusals = []
-    for name in [each for each in installed if each in makers] or installed[:1]:
+    for name in candidates:
         try:
             library = load_library(name)
         except GpuError as error:

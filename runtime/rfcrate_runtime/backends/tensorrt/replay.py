@@ -1,5 +1,6 @@
 """A CUDA graph: an engine's many kernel launches, recorded once and replayed as one.
 
+At batch 1, launching a small model's kernels can take longer than running them.
 pycuda has no graphs, so these calls go through NVIDIA's cuda.bindings, to the same driver.
 """
 
@@ -11,7 +12,7 @@ from typing import Any
 
 from rfcrate_runtime.backends.tensorrt.errors import GpuError
 
-USE_PLAIN = "Use --backend tensorrt, which runs the same plan without a CUDA graph."
+USE_NO_GRAPH = "Use --backend tensorrt, which runs the same plan without a CUDA graph."
 
 
 def load_bindings() -> Any:
@@ -22,7 +23,7 @@ def load_bindings() -> Any:
         raise GpuError(f"CUDA graphs need cuda-bindings ({error})", fix) from None
 
 
-class Replay:
+class CudaGraph:
     """Make, launch and close it inside `Gpu.current`."""
 
     def __init__(self, stream_handle: int, enqueue: Callable[[], None]) -> None:
@@ -46,7 +47,7 @@ class Replay:
         self._call("cuStreamBeginCapture", self._stream, mode)
         try:
             enqueue()
-        except BaseException:
+        except BaseException:  # the stream is unusable until its capture is ended
             status, graph = self._driver.cuStreamEndCapture(self._stream)
             if status == self._driver.CUresult.CUDA_SUCCESS:
                 self._driver.cuGraphDestroy(graph)
@@ -54,10 +55,11 @@ class Replay:
         return self._call("cuStreamEndCapture", self._stream)[0]
 
     def _call(self, function: str, *arguments: object) -> list[Any]:
+        """Each function of cuda.bindings returns a status, and then its results."""
         try:
             status, *results = getattr(self._driver, function)(*arguments)
         except RuntimeError as error:  # the installed driver lacks the function
-            raise GpuError(f"{function} failed ({error})", USE_PLAIN) from None
+            raise GpuError(f"{function} failed ({error})", USE_NO_GRAPH) from None
         if status != self._driver.CUresult.CUDA_SUCCESS:
-            raise GpuError(f"{function} failed ({status.name})", USE_PLAIN)
+            raise GpuError(f"{function} failed ({status.name})", USE_NO_GRAPH)
         return results
