@@ -9,6 +9,7 @@ from rfcrate_calibration.measure import probe
 from tests.conftest import succeed
 from tests.support import calibration_toys as toys
 from tests.support import toy
+from tests.support.gpu_fixtures import computer, plain_machine, tensorrt  # noqa: F401
 
 
 @pytest.fixture(scope="session")

@@ -1,9 +1,7 @@
 """The sweep on a machine with TensorRT, played by the doubles."""
 
-# ruff: noqa: F811 - the imported names are fixtures
 from rfcrate_runtime.bundle.format import Bundle
 from tests.support.calibration_toys import report_in, rows_of
-from tests.tensorrt.conftest import computer, plain_machine, tensorrt  # noqa: F401
 
 BACKENDS = ("onnxruntime", "tensorrt")
 
