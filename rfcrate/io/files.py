@@ -129,8 +129,8 @@ def parse_versioned_json(
     """The top of a stored run, bundle or report. `fix` is for a file that is not of this `kind`."""
     try:
         values = parse_json(text)
-    except ValueError:
-        values = None
+    except ValueError as error:
+        raise InputError(path, f"is damaged, or is not {kind} ({error})", fix) from None
     version = values.get("format_version") if isinstance(values, dict) else None
     if type(version) is not int or version < 1:
         raise InputError(path, f"is damaged, or is not {kind} (it has no format version)", fix)

@@ -1,4 +1,5 @@
 import json
+import re
 import zipfile
 from dataclasses import replace
 
@@ -77,8 +78,11 @@ def test_a_deflated_copy_opens(rezip, toy_bundle):
     ],
 )
 def test_refusals(rezip, changes, cause):
-    with pytest.raises(InputError, match=cause):
-        Bundle.read(rezip(**changes))
+    path = rezip(**changes)
+    with pytest.raises(InputError) as refusal:
+        Bundle.read(path)
+    # The folder is named after the test's parameters, so the path itself may hold `cause`.
+    assert re.search(cause, str(refusal.value).replace(str(path), ""))
 
 
 @pytest.mark.filterwarnings("ignore:Duplicate name")
