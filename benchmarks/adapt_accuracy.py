@@ -25,7 +25,7 @@ from rfcrate.training.leakage import StaticControl
 from rfcrate_runtime import Model
 from rfcrate_runtime.tuning.event_scores import score_stream
 
-SHARES = ["before", "after", "events after", "static channel", "quietest hop"]
+COLUMNS = ["before", "after", "events after", "static channel", "quietest hop"]
 
 
 def early_and_late(entries, user, takes, tuning):
@@ -34,7 +34,8 @@ def early_and_late(entries, user, takes, tuning):
         own = [entry for entry in entries if (entry.user, entry.label) == (user, label)]
         train = [entry for entry in own if entry.split == "train"]
         early += train[:takes]
-        late += train[-len(train) // 4 :] if tuning else [e for e in own if e.split == "test"]
+        test = [entry for entry in own if entry.split == "test"]
+        late += train[-len(train) // 4 :] if tuning else test
     return early, late
 
 
@@ -65,24 +66,27 @@ def scored(model, examples):
 
 def quietest_hop_accuracy(seen, held):
     """A second control: what the tokens say about the label while nothing moves."""
-    known, asked = (
-        np.stack([e.hops.tokens[1 + e.hops.motion_db[1:].argmin()].ravel() for e in side])
-        for side in (seen, held)
-    )
-    nearest = np.linalg.norm(asked[:, None] - known, axis=2).argmin(1)
-    return np.mean(
-        [seen[at].entry.label == e.entry.label for at, e in zip(nearest, held, strict=True)]
-    )
+    seen_tokens = np.stack([quietest_token(example.hops) for example in seen])
+    held_tokens = np.stack([quietest_token(example.hops) for example in held])
+    distances = np.linalg.norm(held_tokens[:, None] - seen_tokens, axis=2)  # [held, seen]
+    answers = np.array([example.entry.label for example in seen])[distances.argmin(axis=1)]
+    return np.mean(answers == [example.entry.label for example in held])
+
+
+def quietest_token(hops):
+    """The first hop is left out, since it reaches back to before the recording."""
+    later = hops[1:]
+    return later.tokens[later.motion_db.argmin()].ravel()
 
 
 def measure(bundle, early, late):
-    """A figure for each of SHARES, then the seconds."""
+    """A figure for each of COLUMNS, then the seconds."""
     with tempfile.TemporaryDirectory() as folder:
         adapted, seconds = adapt(bundle, early, Path(folder))
-        with Model(bundle, "onnxruntime") as stranger, Model(adapted, "onnxruntime") as fitted:
-            front_end = stranger.manifest.front_end
+        with Model(bundle, "onnxruntime") as original, Model(adapted, "onnxruntime") as fitted:
+            front_end = original.manifest.front_end
             seen, held = (load_examples(side, front_end, strict=True) for side in (early, late))
-            before, after = scored(stranger, held), scored(fitted, held)
+            before, after = scored(original, held), scored(fitted, held)
     static = StaticControl(front_end, CaptureOptions()).accuracy(early, late)
     shares = before["clip_accuracy"], after["clip_accuracy"], after["event_recall"]
     return [*shares, static, quietest_hop_accuracy(seen, held), seconds]
@@ -97,7 +101,8 @@ def main():
     options = parser.parse_args()
 
     entries, figures = read_data_set([options.data]), {}
-    for user, _, bundle in (each.partition("=") for each in options.bundles):
+    for argument in options.bundles:
+        user, _, bundle = argument.partition("=")
         takes = early_and_late(entries, user, options.takes, options.tuning)
         figures.setdefault(user, []).append(measure(bundle, *takes))
     means = {user: np.mean(each, axis=0) for user, each in figures.items()}
@@ -105,7 +110,7 @@ def main():
     rows = [
         [name, *map("{:.1%}".format, row[:-1]), f"{row[-1]:.1f}"] for name, row in means.items()
     ]
-    say_table([["user", *SHARES, "CPU s"], *rows])
+    say_table([["user", *COLUMNS, "CPU s"], *rows])
 
 
 if __name__ == "__main__":

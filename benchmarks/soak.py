@@ -11,6 +11,7 @@ import argparse
 import itertools
 import json
 import random
+import re
 import subprocess
 import sys
 import tempfile
@@ -22,28 +23,35 @@ from rfcrate.io.console import say, say_table
 
 WRAP_US, HOUR_US = 2**32, 3_600_000_000
 FAULT_EVERY_US, STALL_US, JUNK_BYTES = 600_000_000, 7_000_000, 3000
+# A record is a big-endian length of two bytes and then a code. CSI goes on with a 32-bit clock.
 CSI_CODE, CLOCK = 0xBB, slice(3, 7)
 MAX_PEAK_MB, MAX_GROWTH_MB = 200, 2
 
 
 def timed_records(path):
     """(microseconds since the record before, the record) for each whole CSI record."""
-    data, at, records = path.read_bytes(), 0, []
+    data = path.read_bytes()
+    records = []
+    at = 0
     while (end := at + 2 + int.from_bytes(data[at : at + 2], "big")) <= len(data):
         if end - at > CLOCK.stop and data[at + 2] == CSI_CODE:
             records.append(data[at:end])
         at = end
     if len(records) < 2:
         sys.exit(f"{path} is not an Intel 5300 capture.")
-    steps_us = np.diff([int.from_bytes(record[CLOCK], "little") for record in records]) % WRAP_US
+    clocks_us = [int.from_bytes(record[CLOCK], "little") for record in records]
+    steps_us = np.diff(clocks_us) % WRAP_US
     usual_us = int(np.median(steps_us))
     steps_us[steps_us > STALL_US] = usual_us
     return list(zip([usual_us, *steps_us.tolist()], records, strict=True))
 
 
 def replay(records, hours):
-    """The bytes between one fault and the next."""
-    junk, clock_us, block, next_fault_us = random.Random(0), 0, bytearray(), FAULT_EVERY_US
+    """Yields ten minutes of records at a time, each ending in junk and followed by a stall."""
+    junk = random.Random(0)
+    block = bytearray()
+    clock_us = 0
+    next_fault_us = FAULT_EVERY_US
     for step_us, record in itertools.cycle(records):
         clock_us += step_us
         stamp = (clock_us % WRAP_US).to_bytes(4, "little")
@@ -52,13 +60,15 @@ def replay(records, hours):
             yield block + junk.randbytes(JUNK_BYTES)
             if clock_us >= hours * HOUR_US:
                 return
-            clock_us, next_fault_us = clock_us + STALL_US, next_fault_us + FAULT_EVERY_US
+            clock_us += STALL_US
+            next_fault_us += FAULT_EVERY_US
             block = bytearray()
 
 
 def memory_mb(process, field):
     status = Path(f"/proc/{process.pid}/status").read_text()
-    return int(status.partition(f"{field}:")[2].split()[0]) * 1024 / 1e6
+    kibibytes = int(re.search(rf"{field}:\s*(\d+)", status)[1])
+    return kibibytes * 1024 / 1e6
 
 
 def soak(bundle, backend, records, hours):
@@ -73,7 +83,7 @@ def soak(bundle, backend, records, hours):
                     resident_mb.append(memory_mb(process, "VmRSS"))
                 peak_mb = memory_mb(process, "VmHWM")
             except BrokenPipeError:
-                peak_mb = None  # its own message follows
+                peak_mb = None  # the process has died, and its log says why
         events.seek(0)
         log.seek(0)
         if process.returncode or peak_mb is None:
@@ -98,7 +108,8 @@ def main():
     hourly_events = np.histogram(ends_s, 3600 * np.arange(options.hours + 1))[0]
     rows = zip(range(1, options.hours + 1), hourly_mb.round(1), hourly_events, strict=True)
     say_table([["hour", "resident MB", "events"], *rows])
-    say(f"{1e6 / np.mean([step_us for step_us, _ in records]):.0f} packets a second; {summary}")
+    rate_hz = 1e6 / np.mean([step_us for step_us, _ in records])
+    say(f"{rate_hz:.0f} packets a second; {summary}")
 
     growth_mb = hourly_mb.max() - hourly_mb[0]
     checks = {

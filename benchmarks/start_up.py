@@ -19,6 +19,7 @@ from importlib.util import find_spec
 from rfcrate.io.console import say_table
 
 OPTIONAL = ["torch", "onnx", "scipy", "openvino", "tensorrt", "tensorrt_rtx", "pycuda", "paho"]
+# A module that is None in sys.modules cannot be imported.
 RFCRATE = "import sys; sys.modules.update(dict.fromkeys({})); from rfcrate.cli import main; main()"
 
 

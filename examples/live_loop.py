@@ -14,7 +14,11 @@ def check(status):
 
 
 def print_events(stream):
-    while event := rfc.rfc_stream_poll(stream)[1]:
+    while True:
+        status, event = rfc.rfc_stream_poll(stream)
+        check(status)
+        if event is None:
+            return
         print(f"{event.label} {event.start_s:.2f} {event.end_s:.2f}", flush=True)
 
 

@@ -1,19 +1,32 @@
-"""The three stages between a radio and an event: parse, tokenise, detect."""
+"""The three stages between a radio and an event: parse, tokenise, detect.
+
+    packets = pipeline.parse(data)
+    hops = pipeline.tokenise(packets)
+    results = pipeline.detect(packets, hops)
+
+The last stage is a list of sensors. `Detector` is the one that runs a model. Nothing else here
+needs a model or a bundle.
+"""
 
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rfcrate.array_types import Infer
 from rfcrate.capture import CaptureOptions, Layout, Packets, gather
 from rfcrate.errors import InputError
-from rfcrate.signal import Hops
+from rfcrate.signal import FrontEnd, Hops
 from rfcrate_runtime.bundle.format import Manifest
-from rfcrate_runtime.detector import Detector, Event, Reading
+from rfcrate_runtime.detector import Detector, Result, Sensor
 
-MAX_MISFITS_AT_START = 1000  # packets of the right radio that lack what the model needs
-MISFIT, NON_FINITE = "other antennas or subcarriers than the model's", "NaN or infinity"
+# A packet that lacks some of the front end's antennas or subcarriers is skipped. If this many come
+# before any that has them all, the radio is set up differently, and that is an error.
+MAX_MISMATCHED_AT_START = 1000
+# Reasons in `StreamStats.skipped`
+MISMATCHED = "other antennas or subcarriers than the model's"
+NON_FINITE = "NaN or infinity"
 
 
 @dataclass(frozen=True)
@@ -31,31 +44,34 @@ class StreamStats:
 
 
 class Pipeline:
-    """`preview` also classifies while a motion lasts, for display. The events stay the same."""
+    """`front_end` must be fitted to the radio's layout. `source` names the input in errors."""
 
     def __init__(
-        self,
-        manifest: Manifest,
-        infer: Infer,
-        source: str,
-        options: CaptureOptions,
-        preview: bool = False,
+        self, front_end: FrontEnd, sensors: Sequence[Sensor], source: str, options: CaptureOptions
     ) -> None:
-        self.front_end, self.source = manifest.front_end, source
-        self.detector = Detector(
-            manifest.detector, manifest.task, self.front_end, infer, preview=preview
-        )
-        self.time_s = 0.0
+        self.front_end = front_end
+        self.source = source
+        self.time_s = 0.0  # of the newest packet
         self.packets = 0
-        self._parser = self.front_end.parser(source, options)
-        self._tokens = self.front_end.open()
-        self._misfits = 0
-        self._misfit_layout: Layout | None = None
-        self._any_fitted = False
+        self._hops = 0
+        self._sensors = tuple(sensors)
+        self._parser = front_end.parser(source, options)
+        self._token_stream = front_end.open()
+        self._mismatched_packets = 0
+        self._mismatched_layout: Layout | None = None
+        self._any_matched = False
+
+    @staticmethod
+    def for_model(
+        manifest: Manifest, infer: Infer, source: str, options: CaptureOptions
+    ) -> Pipeline:
+        """A pipeline whose only sensor is a bundle's detector."""
+        detector = Detector(manifest.detector, manifest.task, manifest.front_end, infer)
+        return Pipeline(manifest.front_end, [detector], source, options)
 
     def parse(self, data: bytes) -> Packets:
-        """The packets that `data` completes, cut down to the links that the model uses."""
-        return self._fitting(self._parser.feed(data))
+        """The packets that `data` completes, cut down to the links that the front end uses."""
+        return self._matching(self._parser.feed(data))
 
     def resume(self) -> None:
         """The source has reconnected: what it sends now does not complete what it sent before."""
@@ -63,59 +79,77 @@ class Pipeline:
 
     def parse_rest(self) -> Packets:
         """At the end of the bytes: the packets that the parser was still holding."""
-        packets = self._fitting(self._parser.finish())
-        if self._misfit_layout and not self._any_fitted:
-            raise self.front_end.mismatch(self._misfit_layout, self.source)
+        packets = self._matching(self._parser.finish())
+        if self._mismatched_layout and not self._any_matched:
+            raise self.front_end.mismatch(self._mismatched_layout, self.source)
         return packets
 
     def require_signal(self) -> None:
         """At the end of the input: silence must not pass for rest if no signal was seen."""
-        if not self.detector.hops:
-            raise self.front_end.no_signal(self.source, self._tokens, self.packets, self.time_s)
+        if not self._hops:
+            raise self.front_end.no_signal(
+                self.source, self._token_stream, self.packets, self.time_s
+            )
 
     def tokenise(self, packets: Packets) -> Hops:
         if not len(packets):
             return Hops.empty(self.front_end.hop_shape)
         self.packets += len(packets)
         self.time_s = float(packets.time_s[-1])
-        return self._tokens.push(packets)
+        hops = self._token_stream.push(packets)
+        self._hops += len(hops)
+        return hops
 
-    def detect(self, hops: Hops, stale: bool = False) -> list[Event | Reading]:
-        return self.detector.push(hops, stale) if len(hops) else []
+    def detect(self, packets: Packets, hops: Hops, stale: bool = False) -> list[Result]:
+        """Shows each sensor in turn the packets, and the hops that `tokenise` made of them."""
+        results: list[Result] = []
+        for sensor in self._sensors:
+            if len(packets):
+                results += sensor.push_packets(packets, stale)
+            if len(hops):
+                results += sensor.push(hops, stale)
+        return results
 
-    def finish(self) -> list[Event | Reading]:
-        """The event that was still in progress, if any."""
-        return self.detector.finish()
+    def finish(self) -> list[Result]:
+        """The results that were still in progress, if any."""
+        return [result for sensor in self._sensors for result in sensor.finish()]
 
     def stats(self) -> StreamStats:
-        left_out = Counter({MISFIT: self._misfits, NON_FINITE: self._tokens.non_finite_packets})
+        left_out = Counter(
+            {
+                MISMATCHED: self._mismatched_packets,
+                NON_FINITE: self._token_stream.non_finite_packets,
+            }
+        )
         return StreamStats(
             packets=self.packets,
             time_s=self.time_s,
             skipped=dict(self._parser.skipped + left_out),
-            stalls=self._tokens.stalls,
-            inferences=self.detector.inferences,
-            events=self.detector.events,
-            rejected=self.detector.rejected,
-            dropped_windows=self.detector.dropped_windows,
+            stalls=self._token_stream.stalls,
+            inferences=sum(sensor.inferences for sensor in self._sensors),
+            events=sum(sensor.events for sensor in self._sensors),
+            rejected=sum(sensor.rejected for sensor in self._sensors),
+            dropped_windows=sum(sensor.dropped_windows for sensor in self._sensors),
             warnings=tuple(self._parser.warnings),
         )
 
-    def _fitting(self, runs: list[Packets]) -> Packets:
+    def _matching(self, runs: list[Packets]) -> Packets:
+        """Joins the parser's runs, each of one layout, less those that the front end cannot use."""
         layout = self.front_end.fitted_layout
         for packets in runs:
             if packets.layout == layout or packets.layout.covers(layout):
-                self._any_fitted = True
+                self._any_matched = True
             else:
-                self._leave_out(packets)
+                self._count_mismatch(packets)
         if self._parser.clock_stuck:
             fix = "Give the packets per second with --rate (rate_hz in Python)."
             raise InputError(self.source, "the radio's clock is stuck", fix)
         return gather(runs, layout)
 
-    def _leave_out(self, packets: Packets) -> None:
-        self._misfits += len(packets)
-        self._misfit_layout = packets.layout
+    def _count_mismatch(self, packets: Packets) -> None:
+        self._mismatched_packets += len(packets)
+        self._mismatched_layout = packets.layout
         is_other_radio = packets.layout.radio != self.front_end.fitted_layout.radio
-        if is_other_radio or (not self._any_fitted and self._misfits >= MAX_MISFITS_AT_START):
+        are_many = self._mismatched_packets >= MAX_MISMATCHED_AT_START
+        if is_other_radio or (are_many and not self._any_matched):
             raise self.front_end.mismatch(packets.layout, self.source)

@@ -22,14 +22,14 @@ class Desk(Cable):
 
     def __init__(self, path, seed=0):
         super().__init__(path)
-        self.session = LiveSimulation("esp32", seed=seed)
+        self.simulation = LiveSimulation("esp32", seed=seed)
         self.process, self.stderr = None, ""
 
     def come_back(self, seed):
         """The same person and room on a new clock, free of how `record`'s prompts were timed."""
-        person, room = self.session.person, self.session.room
-        self.session = LiveSimulation("esp32", seed=seed, person=person, room=room)
-        return self.session
+        person, room = self.simulation.person, self.simulation.room
+        self.simulation = LiveSimulation("esp32", seed=seed, person=person, room=room)
+        return self.simulation
 
     def start(self, command, ready):
         """Starts a command on this port, and waits until its standard error holds `ready`."""
@@ -49,9 +49,9 @@ class Desk(Cable):
                 continue
             self._listen(0)
             for label in PROMPT.findall(self.stderr)[self._prompts_obeyed :]:
-                self.session.perform(label, after_s=0.25)
+                self.simulation.perform(label, after_s=0.25)
                 self._prompts_obeyed += 1
-            self.write(self.session.record(STEP_S))
+            self.write(self.simulation.record(STEP_S))
 
     def finish(self):
         stdout, stderr = self.process.communicate(timeout=PATIENCE_S)

@@ -64,10 +64,10 @@ def test_record_train_export_and_run_turn_gestures_into_events(
         result = cli(*command)
         assert result.returncode == 0, result.stderr
 
-    session, script = desk.come_back(seed=1), ["wave", "push", "push", "wave"]
+    simulation, script = desk.come_back(seed=1), ["wave", "push", "push", "wave"]
     desk.start([*rfcrate_command, "run", bundle, "--json"], ready=bundle.name)
-    truth = [session.perform(label, after_s=6 + 7 * n) for n, label in enumerate(script)]
-    desk.send_until(lambda: session.time_s > truth[-1].end_s + 8)
+    truth = [simulation.perform(label, after_s=6 + 7 * n) for n, label in enumerate(script)]
+    desk.send_until(lambda: simulation.time_s > truth[-1].end_s + 8)
     desk.process.send_signal(signal.SIGINT)
     result = desk.finish()
     assert result.returncode == 0, result.stderr

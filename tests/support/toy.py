@@ -16,11 +16,11 @@ LABELS = ("push", "[bold]wave", "круг")
 
 def recording(gestures=3, radio="intel5300", **options):
     """Six seconds per gesture, then three at rest."""
-    session, parts = LiveSimulation(radio, **options), []
+    simulation, parts = LiveSimulation(radio, **options), []
     for _ in range(gestures):
-        session.perform("wave", after_s=3.0)
-        parts.append(session.record(6.0))
-    return b"".join([*parts, session.record(3.0)])
+        simulation.perform("wave", after_s=3.0)
+        parts.append(simulation.record(6.0))
+    return b"".join([*parts, simulation.record(3.0)])
 
 
 def weights(front_end):

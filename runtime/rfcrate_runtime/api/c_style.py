@@ -98,7 +98,8 @@ def rfc_model_free(model: Handle | None) -> None:
 @returns_status_and_value
 def rfc_stream_open(model: Handle | None, params: Params | None = None) -> Handle:
     """Pair it with rfc_stream_close."""
-    loaded, params = _models.get(model), _or_default(params)
+    loaded = _models.get(model)
+    params = _or_default(params)
     stream = loaded.stream(
         mac=params.mac,
         rate_hz=params.rate_hz,
@@ -111,19 +112,19 @@ def rfc_stream_open(model: Handle | None, params: Params | None = None) -> Handl
 @returns_status
 def rfc_stream_push(stream: Handle | None, csi: Array, time_s: Array) -> None:
     """csi: [packets, *csi_shape]. time_s: [packets]. A packet with NaN is left out and counted."""
-    _runnable(stream).push(csi, time_s)
+    _stream_with_model(stream).push(csi, time_s)
 
 
 @returns_status
 def rfc_stream_push_bytes(stream: Handle | None, data: bytes | bytearray | memoryview) -> None:
     """What the radio sent, in pieces of any size. The format is recognised from the content."""
-    _runnable(stream).push_bytes(data)
+    _stream_with_model(stream).push_bytes(data)
 
 
 @returns_status
 def rfc_stream_finish(stream: Handle | None) -> None:
     """Ends the input, and queues the event that was still in progress."""
-    _runnable(stream).finish()
+    _stream_with_model(stream).finish()
 
 
 @returns_status_and_value
@@ -152,7 +153,9 @@ def rfc_stream_close(stream: Handle | None) -> None:
 
 
 def rfc_status_string(status: Status | int) -> str:
-    return DESCRIPTIONS.get(status if isinstance(status, int) else -1, "not a status")
+    if isinstance(status, int) and status in DESCRIPTIONS:
+        return DESCRIPTIONS[status]
+    return "not a status"
 
 
 def rfc_last_error() -> str:
@@ -167,10 +170,11 @@ def _or_default(params: object) -> Params:
 
 
 def _stream(handle: Handle | None) -> Stream:
-    return _streams.get(handle)[1]
+    _, stream = _streams.get(handle)
+    return stream
 
 
-def _runnable(handle: Handle | None) -> Stream:
+def _stream_with_model(handle: Handle | None) -> Stream:
     model, stream = _streams.get(handle)
     if model.closed:
         raise BadHandle("stream", "its model has been freed", "Free a model after its streams.")

@@ -35,7 +35,7 @@ DESCRIPTIONS: dict[int, str] = {
 
 
 class BadHandle(InputError):
-    pass
+    """A handle that is closed, or of another kind."""
 
 
 class _LastError(threading.local):
@@ -43,6 +43,7 @@ class _LastError(threading.local):
 
 
 last_error = _LastError()
+# The first match decides, so a subclass stands before its base.
 _STATUS_OF: dict[type[Exception], Status] = {
     BadHandle: Status.BAD_HANDLE,
     BackendUnavailable: Status.BACKEND_UNAVAILABLE,
@@ -50,6 +51,10 @@ _STATUS_OF: dict[type[Exception], Status] = {
     MemoryError: Status.OUT_OF_MEMORY,
     Exception: Status.INTERNAL_ERROR,
 }
+
+
+def _status_of(error: Exception) -> Status:
+    return next(status for kind, status in _STATUS_OF.items() if isinstance(error, kind))
 
 
 def returns_status_and_value(
@@ -61,7 +66,7 @@ def returns_status_and_value(
             return Status.OK, function(*args, **kwargs)
         except Exception as error:
             last_error.message = str(error) if isinstance(error, RfcrateError) else repr(error)
-            return next(code for kind, code in _STATUS_OF.items() if isinstance(error, kind)), None
+            return _status_of(error), None
 
     return call
 
@@ -83,7 +88,10 @@ class Handle:
 
 
 class HandleTable(Generic[Value]):
-    """Each method is a single dict operation, so threads need no lock."""
+    """The objects behind one kind of handle. `opener` names the function that gives such a handle.
+
+    Each method is a single dict operation, so threads need no lock.
+    """
 
     def __init__(self, kind: str, opener: str) -> None:
         self._values: dict[Handle, Value] = {}
@@ -95,12 +103,14 @@ class HandleTable(Generic[Value]):
         return handle
 
     def get(self, handle: Handle | None) -> Value:
-        return self._found(self._values.get(handle) if type(handle) is Handle else None)
+        value = self._values.get(handle) if type(handle) is Handle else None
+        return self._require_found(value)
 
     def remove(self, handle: Handle | None) -> Value:
-        return self._found(self._values.pop(handle, None) if type(handle) is Handle else None)
+        value = self._values.pop(handle, None) if type(handle) is Handle else None
+        return self._require_found(value)
 
-    def _found(self, value: Value | None) -> Value:
+    def _require_found(self, value: Value | None) -> Value:
         if value is None:
             raise BadHandle(*self._refusal)
         return value

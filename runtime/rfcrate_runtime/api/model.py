@@ -1,4 +1,4 @@
-"""The Python face of the runtime: a loaded bundle, with exceptions and a context manager."""
+"""The Python API of the runtime: a loaded bundle, with exceptions and a context manager."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from rfcrate_runtime.backends import open_backend
 from rfcrate_runtime.backends.base import FEATURES, NO_EXTRAS, Backend, Extras, interleaved
 from rfcrate_runtime.bundle.format import Bundle
 
-WINDOWS_PER_BATCH = 8  # bounds the engine's memory, however long the recording
+WINDOWS_PER_BATCH = 8  # bounds the back end's memory, however long the recording
 
 
 @dataclass(frozen=True)
@@ -53,10 +53,12 @@ class Model:
         elif not isinstance(bundle, Bundle):
             raise InputError("bundle", f"is {_describe(bundle)}", "Give the path of a .rfc file.")
         self.manifest = manifest = bundle.manifest
-        front_end, layout = manifest.front_end, manifest.front_end.fitted_layout
-        engine, passed_over = open_backend(bundle, backend, threads)
-        self._backend: Backend | None = engine
-        self._head, self._lock = bundle.head, threading.Lock()
+        front_end = manifest.front_end
+        layout = front_end.fitted_layout
+        opened, passed_over = open_backend(bundle, backend, threads)
+        self._backend: Backend | None = opened
+        self._head = bundle.head  # of an adapted bundle, which turns features into scores
+        self._lock = threading.Lock()
         self.info = ModelInfo(
             task=manifest.task.kind,
             outputs=manifest.task.outputs,
@@ -66,9 +68,9 @@ class Model:
             hop_s=front_end.hop_duration_s,
             window_s=front_end.hop_duration_s * front_end.window_hops,
             precision=manifest.precision,
-            backend=engine.name,
+            backend=opened.name,
             passed_over=passed_over,
-            extra_outputs=dict(engine.extra_widths),
+            extra_outputs=dict(opened.extra_widths),
         )
 
     def infer(self, tokens: Complexes, out: Floats | None = None) -> Floats:
@@ -89,8 +91,8 @@ class Model:
         if extra not in self.info.extra_outputs:
             fix = "Choose one of info.extra_outputs, or export the bundle with it."
             raise InputError("model", f"its graph has no output {extra!r}", fix)
-        widths = len(self.manifest.graph_outputs), self.info.extra_outputs[extra]
-        scores, values = (np.empty((len(tokens), width), np.float32) for width in widths)
+        scores = np.empty((len(tokens), len(self.manifest.graph_outputs)), np.float32)
+        values = np.empty((len(tokens), self.info.extra_outputs[extra]), np.float32)
         self._run(tokens, scores, {extra: values})
         return scores, values
 
@@ -120,7 +122,8 @@ class Model:
         else:
             fix = "Give a path alone, or a numpy array with or without time_s."
             raise InputError("recording", f"is {_describe(recording)}", fix)
-        return self.infer(hops.windows(front_end.window_hops)).mean(axis=0)
+        windows = hops.windows(front_end.window_hops)
+        return self.infer(windows).mean(axis=0)
 
     def stream(
         self,

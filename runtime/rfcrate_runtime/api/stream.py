@@ -17,6 +17,7 @@ from rfcrate.signal import FrontEnd
 from rfcrate.signal.resample import MAX_TIME_S
 from rfcrate_runtime.bundle.format import Manifest
 from rfcrate_runtime.detector import Event, Reading
+from rfcrate_runtime.detector.events import with_latency
 from rfcrate_runtime.pipeline import Pipeline, StreamStats
 
 MAX_QUEUED_EVENTS = 1024
@@ -35,7 +36,7 @@ class Stream:
     ) -> None:
         if type(max_queued_events) is not int or max_queued_events < 1:
             raise InputError("max_queued_events", f"is {max_queued_events!r}", "Give 1 or more.")
-        self._new_pipeline = lambda: Pipeline(manifest, infer, source, options)
+        self._new_pipeline = lambda: Pipeline.for_model(manifest, infer, source, options)
         self._queue: deque[Event | Reading] = deque(maxlen=max_queued_events)
         self.reset()
 
@@ -44,38 +45,41 @@ class Stream:
         self._pipeline = self._new_pipeline()
         self._queue.clear()
         self._dropped_events = 0
-        self._fed_with: str | None = None
+        self._fed_with: str | None = None  # "bytes" or "arrays"
         self._finished = False
 
     def push_bytes(self, data: bytes | bytearray | memoryview) -> None:
         """Any piece of what the radio sends, or of a capture file."""
         if not isinstance(data, bytes | bytearray | memoryview):
             raise InputError("data", f"is of type {type(data).__name__}", "Give bytes.")
-        began, data = time.perf_counter(), bytes(data)
-        self._accept("bytes")
-        for start in range(0, len(data), BLOCK_BYTES):  # which bounds the memory in use
-            self._process(self._pipeline.parse(data[start : start + BLOCK_BYTES]), began)
+        began_s = time.perf_counter()
+        data = bytes(data)
+        self._require_input_kind("bytes")
+        for start in range(0, len(data), BLOCK_BYTES):  # a block at a time, to bound the memory
+            packets = self._pipeline.parse(data[start : start + BLOCK_BYTES])
+            self._process(packets, began_s)
 
     def push(self, csi: Array, time_s: Array) -> None:
         """Decoded packets [packets, *csi_shape] and their times, which never decrease."""
-        began = time.perf_counter()
+        began_s = time.perf_counter()
         if not isinstance(csi, np.ndarray) or time_s is None:
             raise InputError("csi and time_s", "are not both arrays", "Give numpy arrays.")
         packets = checked_packets(self._pipeline.front_end, csi, time_s)
-        self._accept("arrays")
+        self._require_input_kind("arrays")
         if len(packets) and self._pipeline.packets and packets.time_s[0] < self._pipeline.time_s:
             cause = f"goes back from {self._pipeline.time_s:g} s to {packets.time_s[0]:g} s"
             raise InputError("time_s", cause, "Unwrap the clock, or reset the stream.")
-        self._process(packets, began)
+        self._process(packets, began_s)
 
     def finish(self) -> None:
         """Ends the input, and queues the event that was still in progress."""
         if self._finished:
             return
-        began, self._finished = time.perf_counter(), True
+        began_s = time.perf_counter()
+        self._finished = True
         if self._fed_with == "bytes":
-            self._process(self._pipeline.parse_rest(), began)
-        self._enqueue(self._pipeline.finish(), began)
+            self._process(self._pipeline.parse_rest(), began_s)
+        self._enqueue(self._pipeline.finish(), began_s)
 
     def poll(self) -> Event | Reading | None:
         """The oldest queued event. It never waits."""
@@ -88,7 +92,7 @@ class Stream:
     def stats(self) -> StreamStats:
         return replace(self._pipeline.stats(), dropped_events=self._dropped_events)
 
-    def _accept(self, kind: str) -> None:
+    def _require_input_kind(self, kind: str) -> None:
         if self._finished:
             raise InputError(self._pipeline.source, "has been finished", "Reset it first.")
         if self._fed_with not in (None, kind):
@@ -96,17 +100,23 @@ class Stream:
             raise InputError(self._pipeline.source, cause, "Reset it, or open another stream.")
         self._fed_with = kind
 
-    def _process(self, packets: Packets, began: float) -> None:
-        self._enqueue(self._pipeline.detect(self._pipeline.tokenise(packets)), began)
+    def _process(self, packets: Packets, began_s: float) -> None:
+        hops = self._pipeline.tokenise(packets)
+        self._enqueue(self._pipeline.detect(packets, hops), began_s)
 
-    def _enqueue(self, events: Iterable[Event | Reading], began: float) -> None:
+    def _enqueue(self, events: Iterable[Event | Reading], began_s: float) -> None:
         for event in events:
-            self._dropped_events += len(self._queue) == self._queue.maxlen
-            self._queue.append(replace(event, latency_ms=1e3 * (time.perf_counter() - began)))
+            if len(self._queue) == self._queue.maxlen:
+                self._dropped_events += 1  # appending pushes the oldest out
+            self._queue.append(with_latency(event, began_s))
 
 
 def checked_packets(front_end: FrontEnd, csi: Array, time_s: Array | None) -> Packets:
-    """A caller's arrays. Bad values cost one packet, but bad times would mislead the rest."""
+    """A caller's arrays as packets.
+
+    A NaN in `csi` costs only its own packet, so it is allowed. A bad time would misplace the
+    packets after it, so it is an error.
+    """
     packets = front_end.as_packets(csi, time_s)
     if not (np.abs(packets.time_s) < MAX_TIME_S).all():
         raise InputError("time_s", f"is not finite, or is over {MAX_TIME_S:g}", "Give seconds.")

@@ -8,9 +8,7 @@ from typing import Annotated
 import typer
 
 from rfcrate.commands.options import AsJson, Mac, Rate, Strict
-from rfcrate.errors import InputError
 from rfcrate.io.console import note, say, say_json, warn
-from rfcrate.io.files import refuse_overwrite
 from rfcrate_runtime.commands.options import BackendName, BundlePath, Threads
 
 
@@ -34,34 +32,33 @@ def adapt(
     Example: rfcrate adapt wave.rfc --data my-takes --out mine.rfc
     """
     from rfcrate.capture import CaptureOptions
-    from rfcrate.data import load_examples, read_data_set
-    from rfcrate_runtime.api.model import Model
-    from rfcrate_runtime.bundle.format import Bundle
-    from rfcrate_runtime.tuning import adapt as adaptation
+    from rfcrate_runtime.tuning.adapt import adapt_file
 
-    if out.is_dir():
-        raise InputError(out, "is a folder", "Give --out a file name, such as mine.rfc.")
-    refuse_overwrite(out, force)
-    options, original, entries = CaptureOptions(mac, rate), Bundle.read(bundle), read_data_set(data)
-    with Model(original, backend, threads) as model:
-        adaptation.require_adaptable(original, model)
-        rows = adaptation.choose_takes(entries)
-        takes = load_examples(rows, original.manifest.front_end, options, strict)
-        result = adaptation.adapt(original, model, takes)
-    result.bundle.write(out)
+    options = CaptureOptions(mac, rate)
+    summary = adapt_file(
+        bundle, data, out, options, force=force, strict=strict, backend=backend, threads=threads
+    )
 
-    classes = result.bundle.manifest.task.outputs
-    note(f"{bundle}: {model.info.describe_backend()}")
-    if len(rows) < len(entries):
+    note(f"{bundle}: {summary.backend}")
+    if summary.recordings_used < summary.recordings:
         left_out = "Test rows are left out, and so are takes beyond the limit for a class."
-        note(f"Took {len(rows)} of {len(entries)} recordings. {left_out}")
-    if original.head is not None:
+        note(f"Took {summary.recordings_used} of {summary.recordings} recordings. {left_out}")
+    if summary.replaced_a_head:
         note("The earlier adaptation is replaced. To keep its takes, name them with --data too.")
-    if dropped := [name for name in original.manifest.task.outputs if name not in classes]:
+    if dropped := summary.dropped_classes:
         warn(f"{out} no longer has the classes without takes: {', '.join(dropped)}")
+    result = summary.adapted
+    classes = result.bundle.manifest.task.outputs
     if as_json:
-        figures = {key: value for key, value in vars(result).items() if key != "bundle"}
-        say_json({"out": str(out), "outputs": classes, **figures})
+        say_json(
+            {
+                "out": str(out),
+                "outputs": classes,
+                "takes": result.takes,
+                "accuracy_before": result.accuracy_before,
+                "held_out_accuracy": result.held_out_accuracy,
+            }
+        )
         return
     say(f"Wrote {out}: {', '.join(classes)}, from {sum(result.takes.values())} takes")
     if result.accuracy_before is not None:

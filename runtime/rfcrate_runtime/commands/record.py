@@ -58,31 +58,32 @@ def record(
     from rfcrate_runtime.recording.prompts import interleave, parse_labels, parse_name
     from rfcrate_runtime.recording.recorder import Prompter, Recorder
     from rfcrate_runtime.recording.take_writer import TakeFolder
-    from rfcrate_runtime.recording.timed_source import Stopped, Tape
+    from rfcrate_runtime.recording.timed_source import Stopped, TimedSource
     from rfcrate_runtime.sources import open_source
 
     for flag, value in [("--seconds", seconds), ("--timeout", timeout)]:
         if math.isnan(value):
             raise InputError(flag, "nan is not a length of time", "Give a number of seconds.")
-    options, script = CaptureOptions(mac, rate), interleave(parse_labels(labels), takes)
+    options = CaptureOptions(mac, rate)
+    prompts = interleave(parse_labels(labels), takes)
     cells = {"user": parse_name(user, "--user"), "room": parse_name(room, "--room")}
     folder = TakeFolder(out, cells | {"split": split.value if split else ""})
     prompter, stop = Prompter(), Event()
     try:
         with (
             on_stop_signal(stop.set),
-            open_source(source, follow=True, notify=prompter.warn) as link,
+            open_source(source, follow=True, notify=prompter.warn) as opened,
         ):
-            note(f"Waiting for packets from {link.name}")
-            tape = Tape(link, options, timeout, stop.is_set)
-            Recorder(tape, folder, prompter, seconds, countdown).record(script)
+            note(f"Waiting for packets from {opened.name}")
+            timed = TimedSource(opened, options, timeout, stop.is_set)
+            Recorder(timed, folder, prompter, seconds, countdown).record(prompts)
     except Stopped:
         prompter.end_line()
         note("Stopped.")
     finally:
         prompter.end_line()
         if folder.added:
-            say(f"Added {folder.added} of {len(script)} takes to {out}")
+            say(f"Added {folder.added} of {len(prompts)} takes to {out}")
     if folder.added:
         note(f"Next: {_train_command(out, options.mac, options.rate_hz)}")
 

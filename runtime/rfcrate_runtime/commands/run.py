@@ -52,10 +52,12 @@ def run(
     Example: rfcrate run wave.rfc --source serial:///dev/ttyUSB0?baud=921600
     """
     with ExitStack() as stack:
-        stack.enter_context(on_stop_signal(sys.exit))  # until there is a loop to wind down
+        # While the model loads there is no loop to stop, so Ctrl-C simply exits.
+        stack.enter_context(on_stop_signal(sys.exit))
 
         from rfcrate.capture import CaptureOptions
         from rfcrate_runtime.api.model import Model
+        from rfcrate_runtime.detector import Detector
         from rfcrate_runtime.live.loop import Loop
         from rfcrate_runtime.live.pace import LivePace, Pace, RecordedPace
         from rfcrate_runtime.outputs.base import JsonLines
@@ -64,25 +66,34 @@ def run(
 
         options = CaptureOptions(mac, rate, link)
         model = stack.enter_context(Model(bundle, backend, threads))
-        blocks = model.manifest.front_end.blocks
-        opened = stack.enter_context(open_source(source, follow=follow, blocks=blocks))
+        manifest = model.manifest
+        front_end = manifest.front_end
+        opened = stack.enter_context(open_source(source, follow=follow, blocks=front_end.blocks))
         has_view = sys.stdout.isatty() and not as_json
-        pipeline = Pipeline(model.manifest, model.infer, opened.name, options, preview=has_view)
+        detector = Detector(
+            manifest.detector, manifest.task, front_end, model.infer, preview=has_view
+        )
+        pipeline = Pipeline(front_end, [detector], opened.name, options)
         outputs: list[Output] = []
         if mqtt is not None:
             from rfcrate_runtime.outputs.mqtt import Broker, MqttPublisher
 
-            outputs.append(stack.enter_context(closing(MqttPublisher(Broker.parse(mqtt)))))
+            publisher = MqttPublisher(Broker.parse(mqtt))
+            outputs.append(stack.enter_context(closing(publisher)))
         note(f"{bundle}: {model.info.describe_backend()}")
         if has_view:
             from rfcrate_runtime.outputs.terminal import LiveView
 
-            view = LiveView(pipeline, f"{bundle.name} on {opened.name}")
+            view = LiveView(pipeline, detector, f"{bundle.name} on {opened.name}")
             outputs.append(stack.enter_context(closing(view)))
         else:
             outputs.append(JsonLines())
 
-        pace = RecordedPace() if realtime else LivePace() if opened.live else Pace()
+        pace = Pace()
+        if realtime:
+            pace = RecordedPace()
+        elif opened.live:
+            pace = LivePace()
         loop = Loop(opened, pipeline, pace, outputs)
         with on_stop_signal(loop.stop):
             loop.run()

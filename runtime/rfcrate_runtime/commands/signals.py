@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM as a request to wind down."""
+"""Turns Ctrl-C and SIGTERM into a request to finish the work in hand and stop."""
 
 from __future__ import annotations
 

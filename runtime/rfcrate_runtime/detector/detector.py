@@ -8,12 +8,13 @@ from rfcrate.array_types import Complexes, Floats, Infer
 from rfcrate.signal.front_end import FrontEnd
 from rfcrate.signal.hops import Hops
 from rfcrate.task import IDLE, Task, softmax
-from rfcrate_runtime.detector.events import Event, Reading
+from rfcrate_runtime.detector.events import Event, Reading, Result
+from rfcrate_runtime.detector.sensor import Sensor
 from rfcrate_runtime.detector.settings import DetectorSettings
 from rfcrate_runtime.detector.windows import EveryHop, EveryMotion, Window
 
 
-class Detector:
+class Detector(Sensor):
     """Takes hops in any chunking, and gives the same events. Not thread-safe.
 
     A classifier runs once for each motion. With `preview` it also runs on every hop of a motion,
@@ -28,19 +29,20 @@ class Detector:
         infer: Infer,
         preview: bool = False,
     ) -> None:
-        self.settings, self.task = settings, task
-        self.hops = self.inferences = self.events = 0
-        self.dropped_windows = 0  # hops that came stale
-        self.rejected = 0  # windows that the model saw, and that did not become events
+        self.settings = settings
+        self.task = task
         self.probabilities: Floats | None = None  # of the last window that the model saw
+        self._infer = infer
         self._classifies = task.kind == "classification"
-        self._infer, self._preview = infer, preview and self._classifies
+        self._preview = preview and self._classifies
         self._gated = self._classifies and front_end.measures_motion
-        self._chooser = (EveryMotion if self._gated else EveryHop)(settings, front_end)
-        self._patience_s = front_end.window_hops * front_end.hop_duration_s + settings.settle_s
-        self._waiting: Window | None = None
-        self._last: Event | Reading | None = None  # of this stretch of unbroken signal
-        self._ongoing_label: str | None = None
+        chooser = EveryMotion if self._gated else EveryHop
+        self._chooser = chooser(settings, front_end)
+        self._pending: Window | None = None  # chosen, but not yet shown to the model
+        window_s = front_end.window_hops * front_end.hop_duration_s
+        self._max_pending_s = window_s + settings.settle_s  # an older one is not worth reporting
+        self._last_result: Result | None = None  # of this stretch
+        self._ongoing_label: str | None = None  # already reported for the motion that goes on
 
     @property
     def moving(self) -> bool:
@@ -50,83 +52,100 @@ class Detector:
     def rest_db(self) -> float | None:
         return self._chooser.finder.gate.rest_db
 
-    def push(self, hops: Hops, stale: bool = False) -> list[Event | Reading]:
+    def push(self, hops: Hops, stale: bool = False) -> list[Result]:
         """`stale` hops never run the model. The newest motion among them waits for a fresh hop."""
-        found: list[Event | Reading] = []
+        results: list[Result] = []
         for tokens, end_s, motion_db, restarted in zip(
             hops.tokens, hops.end_s.tolist(), hops.motion_db.tolist(), hops.restarted, strict=True
         ):
             if restarted:
-                found += self._end_stretch(stale)
-            self.hops += 1
-            self.dropped_windows += stale
-            if self._waiting and end_s - self._waiting.end_s > self._patience_s:
-                self._waiting = None
-            self._waiting = self._chooser.push(tokens, end_s, motion_db) or self._waiting
-            if not stale:
-                self._show_latest()
-                found += self._answer()
-        return found
+                results += self._end_stretch(stale)
+            if self._pending and end_s - self._pending.end_s > self._max_pending_s:
+                self._pending = None
+            if window := self._chooser.push(tokens, end_s, motion_db):
+                self._pending = window
+            if stale:
+                self.dropped_windows += 1
+            else:
+                self._update_preview()
+                results += self._run_pending()
+        return results
 
-    def finish(self) -> list[Event | Reading]:
-        """What the end of the stream completes. Any later hops start a new stretch of signal."""
+    def finish(self) -> list[Result]:
+        """What the end of the stream completes. Any later hops start a new stretch."""
         return self._end_stretch(stale=False)
 
-    def _end_stretch(self, stale: bool) -> list[Event | Reading]:
-        found = [] if stale else self._answer()
-        self._waiting = self._chooser.finish(reported=self._last is not None) or self._waiting
-        found += [] if stale else self._answer()
-        self._last = self._ongoing_label = None
-        return found
+    def _end_stretch(self, stale: bool) -> list[Result]:
+        results: list[Result] = []
+        if not stale:
+            results += self._run_pending()  # before the stretch's last window takes its place
+        if window := self._chooser.finish(reported=self._last_result is not None):
+            self._pending = window
+        if not stale:
+            results += self._run_pending()
+        self._last_result = None
+        self._ongoing_label = None
+        return results
 
-    def _answer(self) -> list[Event | Reading]:
-        window, self._waiting = self._waiting, None
+    def _run_pending(self) -> list[Result]:
+        """The pending window's result, in a list that is empty if there is none."""
+        window = self._pending
         if window is None:
             return []
-        result = self._classify(window) if self._classifies else self._measure(window)
+        self._pending = None
+        result = self._classify(window) if self._classifies else self._regress(window)
         if result is None:
             return []
-        self._last = result
+        self._last_result = result
         self.events += 1
         return [result]
 
     def _classify(self, window: Window) -> Event | None:
+        """A motion that goes on, such as walking, gives a new event only when its label changes."""
         if not window.continues:
             self._ongoing_label = None
-        since_s = window.end_s - self._last.end_s if self._last else np.inf
-        if self._gated and since_s <= self.settings.refractory_s:
+        if self._gated and self._is_refractory(window):
             return None
-        scores = self._run(window.tokens)
-        if np.isfinite(scores).all():
-            self.probabilities = softmax(scores, self.settings.temperature)
-            label, confidence = self.task.outputs[scores.argmax()], float(self.probabilities.max())
-            if label not in (IDLE, self._ongoing_label) and self._is_sure(self.probabilities):
-                self._ongoing_label = label
-                return Event(label, window.start_s, window.end_s, confidence)
-        self.rejected += 1
-        return None
+        scores = self._scores(window.tokens)
+        if scores is None:
+            self.rejected += 1
+            return None
+        self.probabilities = softmax(scores, self.settings.temperature)
+        label = self.task.outputs[scores.argmax()]
+        if label in (IDLE, self._ongoing_label) or not self._is_confident(self.probabilities):
+            self.rejected += 1
+            return None
+        self._ongoing_label = label
+        return Event(label, window.start_s, window.end_s, float(self.probabilities.max()))
 
-    def _is_sure(self, probabilities: Floats) -> bool:
-        idle = dict(zip(self.task.outputs, probabilities, strict=True)).get(IDLE, 0.0)
-        return (
-            probabilities.max() >= self.settings.min_confidence and idle <= self.settings.max_idle
-        )
+    def _is_refractory(self, window: Window) -> bool:
+        if self._last_result is None:
+            return False
+        return window.end_s - self._last_result.end_s <= self.settings.refractory_s
 
-    def _measure(self, window: Window) -> Reading | None:
-        scores = self._run(window.tokens)
-        if not np.isfinite(scores).all():
+    def _is_confident(self, probabilities: Floats) -> bool:
+        outputs = self.task.outputs
+        if IDLE in outputs and probabilities[outputs.index(IDLE)] > self.settings.max_idle:
+            return False
+        return probabilities.max() >= self.settings.min_confidence
+
+    def _regress(self, window: Window) -> Reading | None:
+        scores = self._scores(window.tokens)
+        if scores is None:
             self.rejected += 1
             return None
         values = dict(zip(self.task.outputs, scores.tolist(), strict=True))
         return Reading(values, window.start_s, window.end_s)
 
-    def _show_latest(self) -> None:
-        if self._preview and self.moving and not self._waiting:
-            scores = self._run(self._chooser.latest())
-            if np.isfinite(scores).all():
+    def _update_preview(self) -> None:
+        if self._preview and self.moving and not self._pending:
+            scores = self._scores(self._chooser.latest())
+            if scores is not None:
                 self.probabilities = softmax(scores, self.settings.temperature)
 
-    def _run(self, tokens: Complexes) -> Floats:
-        scores = np.array(self._infer(tokens[None])[0], np.float64)
+    def _scores(self, tokens: Complexes) -> Floats | None:
+        """The model's outputs for one window, or None if any of them is NaN or infinite."""
+        batch = tokens[None]
+        scores = np.array(self._infer(batch)[0], np.float64)
         self.inferences += 1
-        return scores
+        return scores if np.isfinite(scores).all() else None

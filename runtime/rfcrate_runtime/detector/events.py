@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import time
+from dataclasses import dataclass, field, replace
 
 
 @dataclass(frozen=True)
 class Event:
-    """One motion, classified."""
+    """One motion, classified. Its times leave out any part too faint to hold the gate open."""
 
     label: str
     start_s: float
     end_s: float
     confidence: float  # the calibrated probability of `label`
-    latency_ms: float = field(default=0.0, compare=False)  # set on delivery; it never repeats
+    # From the arrival of the packet that completed the event to its delivery. It leaves out the
+    # wait for the motion to end. It differs from run to run, so equality ignores it.
+    latency_ms: float = field(default=0.0, compare=False)
 
 
 @dataclass(frozen=True)
@@ -24,3 +27,11 @@ class Reading:
     start_s: float
     end_s: float
     latency_ms: float = field(default=0.0, compare=False)
+
+
+Result = Event | Reading  # everything that a sensor can report, and that an output must take
+
+
+def with_latency(result: Result, arrived_s: float) -> Result:
+    """`arrived_s` is the `time.perf_counter()` at which the result's last packet arrived."""
+    return replace(result, latency_ms=1e3 * (time.perf_counter() - arrived_s))

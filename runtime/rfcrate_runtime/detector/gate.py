@@ -10,7 +10,9 @@ from collections.abc import Iterable
 from rfcrate_runtime.detector.settings import DetectorSettings
 
 REST_QUANTILE = 0.1  # low enough for a busy room; unlike a minimum, it survives a dropout
-PRIOR_SHARE = 0.25  # of the memory, filled with the expected rest level at the start
+# At the start, this share of the memory holds the expected rest level, so that a stream may begin
+# in motion.
+PRIOR_SHARE = 0.25
 
 
 class MotionGate:
@@ -19,11 +21,13 @@ class MotionGate:
     def __init__(self, settings: DetectorSettings, hop_duration_s: float) -> None:
         self._settings = settings
         self._capacity = max(1, round(settings.memory_s / hop_duration_s))
+        # The same recent levels twice: in order of arrival, and sorted for the quantile.
         self._by_age: deque[float] = deque()
         self._by_level: list[float] = []
         self.is_open = False
         if settings.rest_db is not None:
-            self.learn([settings.rest_db] * math.ceil(PRIOR_SHARE * self._capacity))
+            prior_hops = math.ceil(PRIOR_SHARE * self._capacity)
+            self.reset_to([settings.rest_db] * prior_hops)
 
     @property
     def rest_db(self) -> float | None:
@@ -36,11 +40,13 @@ class MotionGate:
             return 0.0
         self._remember(motion_db)
         excess_db = motion_db - self._quantile()
-        relief_db = self._settings.hysteresis_db if self.is_open else 0.0
-        self.is_open = excess_db > max(self._settings.open_db - relief_db, 0.0)
+        threshold_db = self._settings.open_db
+        if self.is_open:
+            threshold_db -= self._settings.hysteresis_db
+        self.is_open = excess_db > max(threshold_db, 0.0)
         return excess_db
 
-    def learn(self, rest_levels_db: Iterable[float]) -> None:
+    def reset_to(self, rest_levels_db: Iterable[float]) -> None:
         """Forgets the past, and takes these levels for the room at rest."""
         self._by_age.clear()
         self._by_level.clear()
@@ -50,7 +56,8 @@ class MotionGate:
 
     def _remember(self, level_db: float) -> None:
         if len(self._by_age) == self._capacity:
-            del self._by_level[bisect_left(self._by_level, self._by_age.popleft())]
+            oldest_db = self._by_age.popleft()
+            del self._by_level[bisect_left(self._by_level, oldest_db)]
         self._by_age.append(level_db)
         insort(self._by_level, level_db)
 

@@ -8,11 +8,12 @@ from rfcrate.array_types import Complexes
 from rfcrate.signal.front_end import FrontEnd
 from rfcrate.signal.hops import Hops
 
-KEPT_WINDOWS = 3  # the longest motion is one and a half, and settling takes at most one
+# A motion lasts at most one and a half windows, and is known to be over at most one window later.
+KEPT_WINDOWS = 3
 
 
 class History:
-    """Hops are numbered from the last `clear`."""
+    """A ring buffer of hops, which are numbered from the last `clear`."""
 
     def __init__(self, front_end: FrontEnd) -> None:
         self._window_hops = front_end.window_hops
@@ -20,30 +21,35 @@ class History:
         self._tokens = np.zeros((self._capacity, *front_end.hop_shape), np.complex64)
         self._end_s = np.zeros(self._capacity)
         self._motion_db = np.zeros(self._capacity, np.float32)
-        self._count = self._erased = 0
+        self._count = 0
+        self._first_visible = 0
 
     def __len__(self) -> int:
         return self._count
 
     def append(self, tokens: Complexes, end_s: float, motion_db: float) -> None:
         slot = self._count % self._capacity
-        self._tokens[slot], self._end_s[slot], self._motion_db[slot] = tokens, end_s, motion_db
+        self._tokens[slot] = tokens
+        self._end_s[slot] = end_s
+        self._motion_db[slot] = motion_db
         self._count += 1
 
     def clear(self) -> None:
-        self._count = self._erased = 0
+        self._count = 0
+        self._first_visible = 0
 
     def erase_through(self, hop: int) -> None:
         """From now on, `window` shows no signal up to and including this hop."""
-        self._erased = hop + 1
+        self._first_visible = hop + 1
 
     def end_s(self, hop: int) -> float:
         return float(self._end_s[hop % self._capacity])
 
     def window(self, start: int) -> Complexes:
-        first = max(start, self._erased)
-        hops = self._hops(first, min(start + self._window_hops, self._count))
-        return hops.window(start - first, self._window_hops)
+        """[tokens, values] from hop `start` on. Hops that are erased or yet to come are zeros."""
+        first = max(start, self._first_visible)
+        stop = min(start + self._window_hops, self._count)
+        return self._hops(first, stop).window(start - first, self._window_hops)
 
     def as_clip(self) -> Complexes:
         """The window that stands for all the hops, if they were a recording of their own."""
@@ -52,4 +58,5 @@ class History:
     def _hops(self, first: int, stop: int) -> Hops:
         numbers = np.arange(first, stop)
         slots = numbers % self._capacity
-        return Hops(self._tokens[slots], self._end_s[slots], self._motion_db[slots], numbers == 0)
+        restarted = numbers == 0
+        return Hops(self._tokens[slots], self._end_s[slots], self._motion_db[slots], restarted)

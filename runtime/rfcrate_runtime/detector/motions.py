@@ -12,8 +12,11 @@ from rfcrate.signal.front_end import FrontEnd
 from rfcrate_runtime.detector.gate import MotionGate
 from rfcrate_runtime.detector.settings import DetectorSettings
 
-# In windows. A recording begins with someone settling down, and ends with them getting up.
-MIN_CUT_OFF, MIN_SEQUEL = 0.6, 0.5
+# A motion that the start or end of the signal cuts off must be this long to count. A shorter one is
+# usually someone settling down after starting the recording, or getting up to stop it.
+MIN_CUT_OFF_WINDOWS = 0.6
+# What is left of a motion after a full window must be this long to be classified again.
+MIN_CONTINUATION_WINDOWS = 0.5
 
 
 @dataclass
@@ -22,7 +25,7 @@ class Motion:
 
     first: int
     last: int
-    strength_db_s: float = 0.0
+    strength_db_s: float = 0.0  # the level above rest, integrated over time
     continues: bool = False  # it is the next part of a motion that outlasted a window
     cut_off: bool = False  # the signal began or ended in the middle of it
 
@@ -31,8 +34,11 @@ class Motion:
 
     def is_fragment(self, window_hops: int) -> bool:
         """Whether it is a short piece of something whose remainder is unseen, or was reported."""
-        least = MIN_CUT_OFF if self.cut_off else MIN_SEQUEL if self.continues else 0
-        return len(self) < least * window_hops
+        if self.cut_off:
+            return len(self) < MIN_CUT_OFF_WINDOWS * window_hops
+        if self.continues:
+            return len(self) < MIN_CONTINUATION_WINDOWS * window_hops
+        return False
 
 
 class MotionFinder:
@@ -43,14 +49,17 @@ class MotionFinder:
         self.hops = 0
         self.current: Motion | None = None
         self._steady_db = settings.steady_db
-        self._hop_s, self._window_hops = front_end.hop_duration_s, front_end.window_hops
-        self._settle_hops = min(max(1, round(settings.settle_s / self._hop_s)), self._window_hops)
+        self._hop_s = front_end.hop_duration_s
+        self._window_hops = front_end.window_hops
+        settle_hops = max(1, round(settings.settle_s / self._hop_s))
+        self._settle_hops = min(settle_hops, self._window_hops)
         self._levels_db: deque[float] = deque(maxlen=self._window_hops + 1)
-        self._continue_until = -1
+        self._continue_until = -1  # a motion that starts by this hop continues the one before
 
     def push(self, motion_db: float) -> Motion | None:
         """Takes one hop's level, and returns the motion that this hop completes."""
-        now, excess_db = self.hops, self.gate.update(motion_db)
+        excess_db = self.gate.update(motion_db)
+        now = self.hops
         self.hops += 1
         if math.isfinite(motion_db):
             self._levels_db.append(motion_db)
@@ -63,40 +72,49 @@ class MotionFinder:
         if self.current is None:
             return None
         if now - self.current.last >= self._settle_hops:
-            return self._take()
+            return self._end_motion()
         if self.gate.is_open and self._fills_window(self.current):
-            return self._take_full_window()
+            return self._end_full_window()
         return None
 
     def finish(self) -> Motion | None:
         """Ends the stretch of signal. What the gate has learnt about the room is kept."""
-        motion = self._take()
+        motion = self._end_motion()
         if motion is not None and self.gate.is_open:
             motion.cut_off = True
-        self.hops, self._continue_until, self.gate.is_open = 0, -1, False
+        self.hops = 0
+        self._continue_until = -1
+        self.gate.is_open = False
         self._levels_db.clear()
         return motion
 
-    def _take(self) -> Motion | None:
+    def _end_motion(self) -> Motion | None:
         motion, self.current = self.current, None
         return motion
 
     def _fills_window(self, motion: Motion) -> bool:
-        """A full window slides on while it gains, since a false start may have opened it early."""
-        spare = len(motion) - self._window_hops
-        gaining = self._levels_db[-1] > self._levels_db[0]
-        return spare > 0 and (not gaining or 2 * spare >= self._window_hops)
+        """Whether a motion that is still going on must be classified now.
 
-    def _take_full_window(self) -> Motion | None:
-        motion = self._take()
+        A twitch may have opened the gate before the real gesture. So a motion may outlast a window
+        by up to a half, for as long as the hop that enters is stronger than the hop that leaves.
+        """
+        extra_hops = len(motion) - self._window_hops
+        if extra_hops <= 0:
+            return False
+        is_rising = self._levels_db[-1] > self._levels_db[0]
+        return not is_rising or 2 * extra_hops >= self._window_hops
+
+    def _end_full_window(self) -> Motion | None:
+        motion = self._end_motion()
+        # A level that is high but steady is new background noise, such as a fan.
         if spread_db(list(self._levels_db)) < self._steady_db:
-            self.gate.learn(self._levels_db)
+            self.gate.reset_to(self._levels_db)
             return None
         self._continue_until = self.hops - 1 + self._settle_hops
         return motion
 
 
 def spread_db(levels_db: list[float]) -> float:
-    """The range of the levels, less the tenth at each end that the onset may account for."""
+    """From the 10th to the 90th percentile, so that the step at a noise's onset does not count."""
     low, high = np.quantile(levels_db, [0.1, 0.9])
     return float(high - low)

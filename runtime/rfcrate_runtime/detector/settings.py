@@ -14,7 +14,7 @@ Seconds = Annotated[float, Field(ge=0, le=3600)]
 
 class DetectorSettings(Settings):
     # The gate
-    rest_db: float | None = None  # the level expected at rest, until the room itself has been heard
+    rest_db: float | None = None  # the level expected at rest, until the room has been measured
     memory_s: Seconds = 90.0  # the rest level is taken over this much of the past
     open_db: Decibels = 4.0  # the gate opens this far above the rest level
     hysteresis_db: Decibels = 1.0  # and closes this far below where it opens
@@ -23,9 +23,9 @@ class DetectorSettings(Settings):
     # Motions
     settle_s: Seconds = 0.5  # the gate must stay closed this long to end a motion
     min_strength_db_s: float = Field(default=0.0, ge=0)  # decibels above rest, times seconds
-    refractory_s: Seconds = 1.0  # a motion that is over this soon after an event belongs to it
+    refractory_s: Seconds = 1.0  # a motion that ends this soon after an event is part of it
 
     # Events
     temperature: float = Field(default=1.0, ge=0.01, le=100)  # divides the logits
     min_confidence: float = Field(default=0.0, ge=0, le=1)
-    max_idle: float = Field(default=1.0, ge=0, le=1)  # of the probability that it was only rest
+    max_idle: float = Field(default=1.0, ge=0, le=1)  # the most probability of `idle` in an event

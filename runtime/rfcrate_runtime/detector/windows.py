@@ -12,7 +12,9 @@ from rfcrate_runtime.detector.history import History
 from rfcrate_runtime.detector.motions import Motion, MotionFinder
 from rfcrate_runtime.detector.settings import DetectorSettings
 
-SHORTEST_CLIP, LONGEST_CLIP = 0.5, 1.5  # in windows
+# A whole stretch of about one window is taken for a clip: a recording of a single gesture.
+MIN_CLIP_WINDOWS = 0.5
+MAX_CLIP_WINDOWS = 1.5
 
 
 @dataclass(frozen=True)
@@ -23,45 +25,56 @@ class Window:
     continues: bool = False  # the motion is the next part of the one before
 
 
-class Chooser(ABC):
+class WindowChooser(ABC):
     """Works through stretches of unbroken signal, one hop at a time."""
 
     def __init__(self, settings: DetectorSettings, front_end: FrontEnd) -> None:
         self.finder = MotionFinder(settings, front_end)
-        self._settings, self._history = settings, History(front_end)
-        self._window_hops, self._hop_span_s = front_end.window_hops, front_end.hop_span_s
-        self._earliest_s = 0.0  # the span of the first hop can reach back past the first packet
+        self._settings = settings
+        self._history = History(front_end)
+        self._window_hops = front_end.window_hops
+        self._hop_span_s = front_end.hop_span_s
+        # The first hop's span can reach back past the first packet, but no result starts there.
+        self._earliest_s = 0.0
 
     def push(self, tokens: Complexes, end_s: float, motion_db: float) -> Window | None:
         if end_s < 0:  # a caller's own clock, which does not start at zero
             self._earliest_s = -math.inf
         self._history.append(tokens, end_s, motion_db)
-        return self._after_hop(self.finder.push(motion_db))
+        motion = self.finder.push(motion_db)
+        return self._after_hop(motion)
 
     def finish(self, reported: bool) -> Window | None:
         """Ends the stretch. `reported` says whether it has given a result yet."""
-        motion, windows = self.finder.finish(), len(self._history) / self._window_hops
-        is_clip = not reported and SHORTEST_CLIP <= windows < LONGEST_CLIP
+        motion = self.finder.finish()
+        length_windows = len(self._history) / self._window_hops
+        is_clip = not reported and MIN_CLIP_WINDOWS <= length_windows < MAX_CLIP_WINDOWS
         window = self._at_end(motion, is_clip)
         self._history.clear()
         return window
 
     def latest(self) -> Complexes:
+        """The window that ends with the newest hop."""
         return self._history.window(len(self._history) - self._window_hops)
 
     @abstractmethod
-    def _after_hop(self, motion: Motion | None) -> Window | None: ...
+    def _after_hop(self, motion: Motion | None) -> Window | None:
+        """The window to show after the newest hop. `motion` is the one that it ended, if any."""
 
     @abstractmethod
-    def _at_end(self, motion: Motion | None, is_clip: bool) -> Window | None: ...
+    def _at_end(self, motion: Motion | None, is_clip: bool) -> Window | None:
+        """The window to show when the stretch ends. `motion` is the one in progress, if any."""
 
     def _span_s(self, first: int, last: int) -> tuple[float, float]:
         start_s = self._history.end_s(first) - self._hop_span_s
         return max(start_s, self._earliest_s), self._history.end_s(last)
 
 
-class EveryHop(Chooser):
-    """For regression: what is measured, such as breathing, need not open the gate."""
+class EveryHop(WindowChooser):
+    """A window for every hop: for regression, and for a front end that measures no motion.
+
+    What a regression model measures, such as breathing, may be too faint to open the gate.
+    """
 
     def _after_hop(self, motion: Motion | None) -> Window | None:  # noqa: ARG002
         first = len(self._history) - self._window_hops
@@ -75,36 +88,40 @@ class EveryHop(Chooser):
         return Window(self._history.as_clip(), *self._span_s(0, len(self._history) - 1))
 
 
-class EveryMotion(Chooser):
+class EveryMotion(WindowChooser):
     """For classification: one window for each motion, with the motion in its middle."""
 
-    _moved: tuple[int, int] | None = None  # the first and last moving hop of the stretch
+    _moving_span: tuple[int, int] | None = None  # the first and last moving hop of the stretch
 
     def _after_hop(self, motion: Motion | None) -> Window | None:
         if motion is None:
             return None
-        self._note(motion)
+        self._extend_moving_span(motion)
         is_weak = motion.strength_db_s < self._settings.min_strength_db_s
         if is_weak or motion.is_fragment(self._window_hops):
             return None
-        spare = self._window_hops - len(motion)
-        tokens = self._history.window(motion.first - min(spare, spare // 2))
+        # A short motion is centred. Of one that is longer than a window, the end is shown.
+        spare_hops = self._window_hops - len(motion)
+        hops_before = spare_hops // 2 if spare_hops >= 0 else spare_hops
+        tokens = self._history.window(motion.first - hops_before)
         self._history.erase_through(motion.last)  # or the next window would show it again
         return Window(tokens, *self._span_s(motion.first, motion.last), motion.continues)
 
     def _at_end(self, motion: Motion | None, is_clip: bool) -> Window | None:
         window = self._whole_clip(motion) if is_clip else self._after_hop(motion)
-        self._moved = None
+        self._moving_span = None
         return window
 
     def _whole_clip(self, motion: Motion | None) -> Window | None:
         """A clip may have no rest around its motion, so the model sees it as it did in training."""
         if motion is not None:
-            self._note(motion)
-        if self._moved is None and self._settings.rest_db is not None:
+            self._extend_moving_span(motion)
+        # Without a known rest level, the gate cannot tell a still clip from one that is all motion.
+        if self._moving_span is None and self._settings.rest_db is not None:
             return None
-        first, last = self._moved or (0, len(self._history) - 1)
+        first, last = self._moving_span or (0, len(self._history) - 1)
         return Window(self._history.as_clip(), *self._span_s(first, last))
 
-    def _note(self, motion: Motion) -> None:
-        self._moved = self._moved[0] if self._moved else motion.first, motion.last
+    def _extend_moving_span(self, motion: Motion) -> None:
+        first = self._moving_span[0] if self._moving_span else motion.first
+        self._moving_span = (first, motion.last)

@@ -7,6 +7,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -80,12 +81,12 @@ def measure_stages(
     def infer(windows: Complexes) -> Floats:
         return _timed(model.infer, windows, inferences_s)
 
-    pipeline = Pipeline(model.manifest, infer, source, options)
+    pipeline = Pipeline.for_model(model.manifest, infer, source, options)
     for start in range(0, len(capture), chunk_bytes):
         chunk = capture[start : start + chunk_bytes]
         packets = _timed(pipeline.parse, chunk, durations_s["parse"])
         hops = _timed(pipeline.tokenise, packets, durations_s["front_end"])
-        _timed(pipeline.detect, hops, durations_s["detector"])
+        _timed(partial(pipeline.detect, packets), hops, durations_s["detector"])
         durations_s["detector"][-1] -= sum(inferences_s)
         inferences_s.clear()
     return {stage: Latency.of(durations) for stage, durations in durations_s.items()}

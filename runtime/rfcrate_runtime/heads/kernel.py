@@ -2,7 +2,8 @@
 
     scores = exp(-|describe(window) - anchors|^2) @ coefficients + softmax(graph's scores) @ prior
 
-Near a take, the take's label decides. Far from all of them, the graph's own vote does.
+The anchors are the descriptors of the takes. Near a take, the take's label decides. Far from all of
+them, the graph's own answer does.
 """
 
 from __future__ import annotations
@@ -17,27 +18,30 @@ from rfcrate.task import softmax
 from rfcrate_runtime.heads.descriptors import MAX_FRAME_VALUES, describe
 
 
-def likeness(points: Floats, anchors: Floats) -> Floats:
-    """The Gaussian kernel, [points, anchors]."""
-    own, theirs = (np.einsum("ij,ij->i", each, each) for each in (points, anchors))
-    return np.exp(2 * points @ anchors.T - own[:, None] - theirs)
+def gaussian_kernel(points: Floats, anchors: Floats) -> Floats:
+    """[points, anchors]: exp(-|p - a|^2), computed as exp(2 p.a - |p|^2 - |a|^2)."""
+    point_squares = np.einsum("ij,ij->i", points, points)
+    anchor_squares = np.einsum("ij,ij->i", anchors, anchors)
+    return np.exp(2 * points @ anchors.T - point_squares[:, None] - anchor_squares)
 
 
 @dataclass(frozen=True, eq=False)
 class Head:
+    """A bundle stores each field under its name, so the names are part of the format."""
+
     frame_floor: Floats  # [real numbers of a frame]
-    centre: Floats  # [description]
-    scale: Floats  # [description]
-    anchors: Floats  # [anchors, description], centred and scaled
+    centre: Floats  # [descriptor numbers]
+    scale: Floats  # [descriptor numbers]
+    anchors: Floats  # [anchors, descriptor numbers], centred and scaled
     coefficients: Floats  # [anchors, classes]
-    prior: Floats  # [the graph's classes, classes]
+    prior: Floats  # [the graph's classes, classes]: the weight of the graph's own answer
     test_features: Floats  # [vectors, features]: what the graph gives for the bundle's self-test
 
     def scores(self, windows: Complexes, features: Floats, graph_scores: Floats) -> Floats:
-        views = describe(windows, features, self.frame_floor)
-        points = (np.hstack(views) - self.centre) * self.scale
-        learnt = likeness(points, self.anchors) @ self.coefficients
-        return learnt + softmax(graph_scores) @ self.prior
+        descriptors = describe(windows, features, self.frame_floor)
+        points = (np.hstack(descriptors) - self.centre) * self.scale
+        from_takes = gaussian_kernel(points, self.anchors) @ self.coefficients
+        return from_takes + softmax(graph_scores) @ self.prior
 
     def to_bytes(self) -> dict[str, bytes]:
         return {name: np.asarray(array, "<f4").tobytes() for name, array in vars(self).items()}
@@ -54,7 +58,8 @@ class Head:
             raise ValueError("frames too wide")
         windows, graph_scores = self_test
         test_features = flat["test_features"].reshape(len(windows), -1)
-        width = sum(view.shape[1] for view in describe(windows, test_features, flat["frame_floor"]))
+        descriptors = describe(windows, test_features, flat["frame_floor"])
+        width = sum(descriptor.shape[1] for descriptor in descriptors)
         anchors = flat["anchors"].reshape(-1, width)
         return Head(
             flat["frame_floor"],

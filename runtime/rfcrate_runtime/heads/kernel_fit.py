@@ -10,13 +10,14 @@ import numpy as np
 from rfcrate.array_types import Bools, Complexes, Floats, Ints
 from rfcrate.task import softmax
 from rfcrate_runtime.heads.descriptors import describe, fit_frame_floor
-from rfcrate_runtime.heads.kernel import Head, likeness
+from rfcrate_runtime.heads.kernel import Head, gaussian_kernel
 
-# Of the distance between two windows, in the order of `describe`. The network's features count for
-# little, because a stranger's drift from take to take.
-VIEW_SHARES = (0.03, 0.25, 0.15, 0.5)
+# Each descriptor's weight in the distance between two windows, in the order of `describe`. The
+# network's features count for little: for a person whom it has not seen, they change more from take
+# to take than the tokens do.
+DESCRIPTOR_WEIGHTS = (0.03, 0.25, 0.15, 0.5)
 RIDGE = 0.05
-VOTE_PER_ODDS = 0.05  # the graph's say, for each take that it gets right per one that it gets wrong
+VOTE_PER_ODDS = 0.05  # the weight of the graph's answer is this times its odds of being right
 LOGIT_SCALE = 10.0  # the regression aims at 0 and 1; this makes its answers the size of logits
 
 RunGraph = Callable[[Complexes], tuple[Floats, Floats]]  # windows -> scores, features
@@ -37,40 +38,74 @@ def fit_head(
     test_windows: Complexes,
     frame_values: int | None = None,
 ) -> Fit:
-    """`takes` is [takes, shifts, tokens, values], with each take's own window first."""
+    """Kernel ridge regression from the takes' descriptors to their one-hot labels.
+
+    `takes` is [takes, shifts, tokens, values]: each take at several shifts in time, the unshifted
+    one first. `labels` index `classes`. `test_windows` are those of the bundle's self-test.
+    """
     count, shifts = takes.shape[:2]
     windows = takes.reshape(-1, *takes.shape[2:])
-    (graph_scores, features), (_, test_features) = run_graph(windows), run_graph(test_windows)
+    graph_scores, features = run_graph(windows)
+    _, test_features = run_graph(test_windows)
+
     frame_floor = fit_frame_floor(windows, frame_values)
-    views = describe(windows, features, frame_floor)
-    scale = np.concatenate([_scale(*each) for each in zip(views, VIEW_SHARES, strict=True)])
-    centre = np.hstack(views).mean(0)
-    anchors = (np.hstack(views) - centre) * scale
-    inverse = np.linalg.inv(likeness(anchors, anchors) + RIDGE * np.eye(len(anchors)))
+    descriptors = describe(windows, features, frame_floor)
+    weighted = zip(descriptors, DESCRIPTOR_WEIGHTS, strict=True)
+    scale = np.concatenate([_scale(descriptor, weight) for descriptor, weight in weighted])
+    points = np.hstack(descriptors)
+    centre = points.mean(axis=0)
+    anchors = (points - centre) * scale
 
-    wanted = np.eye(len(classes))[np.repeat(labels, shifts)]
-    same_name = np.equal.outer(graph_classes, classes)
-    beliefs, has_takes = softmax(graph_scores) @ same_name, wanted.any(0)
-    # Of a class with no takes only the graph knows, but near a take it is overruled.
-    to_learn = wanted - beliefs * ~has_takes
-    votes = np.where(has_takes, _vote(graph_scores[::shifts], same_name[:, labels]), 1.0)
-    coefficients = inverse @ to_learn
-    arrays = centre, scale, anchors, LOGIT_SCALE * coefficients, LOGIT_SCALE * same_name * votes
-    head = Head(frame_floor, *(each.astype(np.float32) for each in (*arrays, test_features)))
+    one_hot = np.eye(len(classes))[np.repeat(labels, shifts)]  # [windows, classes]
+    has_takes = one_hot.any(axis=0)  # [classes]
+    same_name = np.equal.outer(graph_classes, classes)  # [the graph's classes, classes]
+    graph_probabilities = softmax(graph_scores) @ same_name  # [windows, classes]
+    # A class with no takes, such as `idle`, is left to the graph, at full weight. The regression
+    # learns to cancel that class's probability near the takes, which are known to be other classes.
+    vote = _vote(graph_scores[::shifts], same_name[:, labels])
+    votes = np.where(has_takes, vote, 1.0)
+    targets = one_hot - graph_probabilities * ~has_takes
 
-    # With A = (K + ridge I)^-1, a fit without the rows b errs there by (A_bb)^-1 (A to_learn)_b.
-    blocks = np.einsum("aiaj->aij", inverse.reshape(count, shifts, count, shifts))
-    errors = np.linalg.solve(blocks, coefficients.reshape(count, shifts, -1))[:, 0]
-    return Fit(head, LOGIT_SCALE * ((to_learn + beliefs * votes)[::shifts] - errors))
+    # coefficients = A targets, where A = (K + ridge I)^-1
+    inverse = np.linalg.inv(gaussian_kernel(anchors, anchors) + RIDGE * np.eye(len(anchors)))
+    coefficients = inverse @ targets
+    head = Head(
+        frame_floor=frame_floor,
+        centre=centre.astype(np.float32),
+        scale=scale.astype(np.float32),
+        anchors=anchors.astype(np.float32),
+        coefficients=(LOGIT_SCALE * coefficients).astype(np.float32),
+        prior=(LOGIT_SCALE * same_name * votes).astype(np.float32),
+        test_features=test_features.astype(np.float32),
+    )
+
+    exact_scores = (targets + graph_probabilities * votes)[::shifts]  # if the fit made no error
+    residuals = _held_out_residuals(inverse, coefficients, count, shifts)
+    return Fit(head, LOGIT_SCALE * (exact_scores - residuals))
 
 
-def _scale(view: Floats, share: float) -> Floats:
-    """Makes the mean squared distance between two windows, in this view, equal to `share`."""
-    variance = float(view.var(0, np.float64).sum())
-    return np.full(view.shape[1], np.sqrt(share / (2 * variance)) if variance else 0, np.float32)
+def _held_out_residuals(inverse: Floats, coefficients: Floats, takes: int, shifts: int) -> Floats:
+    """[takes, classes]: target less prediction, from a fit that lacks all shifts of that take.
+
+    It needs no refitting. For the rows b of one take, the residuals are (A_bb)^-1 coefficients_b.
+    """
+    by_take = inverse.reshape(takes, shifts, takes, shifts)
+    diagonal_blocks = np.einsum("aiaj->aij", by_take)  # [takes, shifts, shifts]
+    residuals = np.linalg.solve(diagonal_blocks, coefficients.reshape(takes, shifts, -1))
+    return residuals[:, 0]
+
+
+def _scale(descriptor: Floats, weight: float) -> Floats:
+    """The factor that makes the mean squared distance between two windows equal to `weight`."""
+    variance = float(descriptor.var(axis=0, dtype=np.float64).sum())
+    factor = np.sqrt(weight / (2 * variance)) if variance else 0
+    return np.full(descriptor.shape[1], factor, np.float32)
 
 
 def _vote(graph_scores: Floats, is_true: Bools) -> float:
     """The weight on the graph's own answer. `is_true` is [the graph's classes, takes]."""
-    right = int(is_true[graph_scores.argmax(1), range(len(graph_scores))].sum())
-    return min(VOTE_PER_ODDS * right / (len(graph_scores) - right + 1), 1.0)
+    takes = len(graph_scores)
+    answers = graph_scores.argmax(axis=1)
+    right = int(is_true[answers, range(takes)].sum())
+    wrong = takes - right
+    return min(VOTE_PER_ODDS * right / (wrong + 1), 1.0)

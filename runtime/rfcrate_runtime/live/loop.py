@@ -8,14 +8,15 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from rfcrate.capture import Packets
 from rfcrate.errors import InputError
 from rfcrate.io.console import warn
-from rfcrate_runtime.detector import Event, Reading
+from rfcrate_runtime.detector import Result
+from rfcrate_runtime.detector.events import with_latency
 from rfcrate_runtime.live.pace import Pace
 from rfcrate_runtime.live.watchdog import Watchdog
 from rfcrate_runtime.outputs.base import Output
@@ -24,16 +25,20 @@ from rfcrate_runtime.sources import Source
 from rfcrate_runtime.sources.base import CHUNK_BYTES
 
 MAX_LAG_S = 1.0  # a window older than this is stale
-MAX_WAIT_S = 0.1  # at a time, so that a request to stop is seen at once
+MAX_WAIT_S = 0.1  # no single wait is longer, so that a request to stop is seen at once
 
 
 class Loop:
     def __init__(
         self, source: Source, pipeline: Pipeline, pace: Pace, outputs: Sequence[Output]
     ) -> None:
-        self._source, self._pipeline, self._pace, self._outputs = source, pipeline, pace, outputs
+        self._source = source
+        self._pipeline = pipeline
+        self._pace = pace
+        self._outputs = outputs
         self._watchdog = Watchdog(source, pipeline.front_end, warn)
-        self._stopping, self._next_hop_s = False, 0.0
+        self._stopping = False
+        self._next_hop_s = 0.0  # the stream time at which the front end will complete a hop
 
     def run(self) -> None:
         """Until the source ends or `stop` is called. The event in progress is reported too."""
@@ -50,8 +55,8 @@ class Loop:
         except InputError:
             if not self._stopping:  # stopping before the first packet is no fault of the input
                 raise
-        ended = time.perf_counter()
-        self._report(self._pipeline.finish(), ended)
+        ended_s = time.perf_counter()
+        self._report(self._pipeline.finish(), ended_s)
         self._watchdog.check(self._pipeline.stats())
 
     def stop(self) -> None:
@@ -59,34 +64,46 @@ class Loop:
         self._stopping = True
 
     def _read(self) -> bytes | None:
-        if (data := self._source.read(0.0)) != b"":
+        """What is waiting already, or else what arrives by the next hop. None at the end."""
+        data = self._source.read(0.0)
+        if data != b"":
             return data
         self._pace.caught_up(self._pipeline.time_s)
-        return self._gather(min(self._next_hop_s, self._pipeline.time_s + MAX_WAIT_S))
+        until_s = min(self._next_hop_s, self._pipeline.time_s + MAX_WAIT_S)
+        return self._read_until(until_s)
 
-    def _gather(self, until_s: float) -> bytes | None:
-        """Nothing can happen before the next hop, and packets cost far less in bulk."""
-        data = more = self._source.read(MAX_WAIT_S)
-        while data and more and len(data) < CHUNK_BYTES and not self._pace.is_due(until_s):
+    def _read_until(self, time_s: float) -> bytes | None:
+        """Collects bytes until this stream time is due.
+
+        No hop can be completed sooner, and waking the parser for each packet costs more than
+        parsing it does.
+        """
+        data = self._source.read(MAX_WAIT_S)
+        while data and len(data) < CHUNK_BYTES and not self._pace.is_due(time_s):
             more = self._source.read(MAX_WAIT_S)
-            data += more or b""
+            if not more:  # a pause, a break or the end: what follows may not continue these bytes
+                break
+            data += more
         return data
 
     def _process(self, packets: Packets) -> None:
-        piece_s = min(self._pace.piece_s, self._pipeline.front_end.hop_duration_s)
-        for piece in pieces(packets, piece_s):
-            if (lag_s := self._wait_until(float(piece.time_s[-1]))) is None:
+        """Takes at most a hop's packets at a time, so that each hop is judged stale by itself."""
+        hop_s = self._pipeline.front_end.hop_duration_s
+        for piece in pieces(packets, min(self._pace.piece_s, hop_s)):
+            lag_s = self._wait_until(float(piece.time_s[-1]))
+            if lag_s is None:
                 return
-            arrived = time.perf_counter() - lag_s
+            arrived_s = time.perf_counter() - lag_s
             hops = self._pipeline.tokenise(piece)
-            self._report(self._pipeline.detect(hops, stale=lag_s > MAX_LAG_S), arrived)
+            results = self._pipeline.detect(piece, hops, stale=lag_s > MAX_LAG_S)
+            self._report(results, arrived_s)
             if len(hops):
-                self._next_hop_s = hops.end_s[-1] + self._pipeline.front_end.hop_duration_s
+                self._next_hop_s = hops.end_s[-1] + hop_s
                 for output in self._outputs:
                     output.hops(hops)
 
     def _wait_until(self, time_s: float) -> float | None:
-        """How late that stream time is once it is due, or None if the loop stops before."""
+        """Sleeps until this stream time is due. Returns the lag, or None if stopped meanwhile."""
         while (lag_s := self._pace.lag_s(time_s)) < 0:
             if self._stopping:
                 return None
@@ -94,9 +111,9 @@ class Loop:
             time.sleep(min(-lag_s, MAX_WAIT_S))
         return lag_s
 
-    def _report(self, events: Iterable[Event | Reading], arrived: float) -> None:
-        for event in events:
-            timed = replace(event, latency_ms=1e3 * (time.perf_counter() - arrived))
+    def _report(self, results: Iterable[Result], arrived_s: float) -> None:
+        for result in results:
+            timed = with_latency(result, arrived_s)
             for output in self._outputs:
                 output.event(timed)
 
@@ -109,7 +126,9 @@ class Loop:
 
 def pieces(packets: Packets, piece_s: float) -> Iterator[Packets]:
     """The same packets, cut wherever their time passes a multiple of `piece_s`."""
-    if len(packets):
-        cuts = (np.flatnonzero(np.diff(packets.time_s // piece_s)) + 1).tolist()
-        for start, end in zip([0, *cuts], [*cuts, len(packets)], strict=True):
-            yield packets[start:end]
+    if not len(packets):
+        return
+    piece_numbers = packets.time_s // piece_s
+    cuts = np.flatnonzero(np.diff(piece_numbers)) + 1
+    for start, end in pairwise([0, *cuts.tolist(), len(packets)]):
+        yield packets[start:end]

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 
 class Pace:
-    """For input that is all there already and is taken flat out, so that none of it is late."""
+    """For a finished file, which is read as fast as possible. None of it is ever early or late."""
 
     piece_s = math.inf  # the longest stretch of signal to process at once
 
@@ -25,14 +25,17 @@ class Pace:
 
 
 class LivePace(Pace):
-    """A packet arrived at `origin + its stream time`, for the earliest origin that fits.
+    """For a live radio. A packet is taken to have arrived at `origin + its stream time`.
 
-    So a pipe that runs faster than real time is never late. The origin is set anew whenever the
-    source is empty, which absorbs a drifting radio clock and pauses that the clock does not show.
+    The origin is the wall-clock time of stream time zero. A packet that would lie in the future
+    moves it back, so a pipe that runs faster than real time is never late. It is also set anew
+    whenever the source is empty, which absorbs a drifting radio clock, and pauses that the radio's
+    clock does not show.
     """
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
-        self._clock, self._origin_s = clock, math.inf
+        self._clock = clock
+        self._origin_s = math.inf
 
     def lag_s(self, time_s: float) -> float:
         offset_s = self._clock() - time_s
@@ -47,7 +50,7 @@ class LivePace(Pace):
 
 
 class RecordedPace(Pace):
-    """Each packet is due as long after the first as it was when it was recorded."""
+    """For `--realtime`: each packet is due as long after the first as when it was recorded."""
 
     piece_s = 0.02
 

@@ -10,9 +10,9 @@ from rfcrate.signal import FrontEnd
 from rfcrate_runtime.pipeline import StreamStats
 from rfcrate_runtime.sources import Source
 
-SILENCE_S = 5.0
-REPEAT_S = 30.0
-RATE_STRETCH_S = 5.0  # of stream time, over which the packet rate is judged
+SILENCE_S = 5.0  # a live source with no usable packet for this long gets a warning
+REPEAT_S = 30.0  # a warning about a rising count comes at most this often
+RATE_PERIOD_S = 5.0  # of stream time, over which the packet rate is judged
 MIN_SHARE_OF_NYQUIST_RATE = 0.75  # under 1, since some packets are always lost
 
 
@@ -24,40 +24,47 @@ class Watchdog:
         warn: Callable[[str], None],
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        self._source, self._warn, self._clock = source, warn, clock
+        self._source = source
+        self._warn = warn
+        self._clock = clock
         self._warnings_passed_on: set[str] = set()
         self._warned: dict[str, tuple[int, float]] = {}  # message: (count, when)
-        self._packets, self._heard_s = 0, clock()
+        self._packets = 0
+        self._last_packet_s = clock()
         self._nyquist_rate_hz = front_end.nyquist_rate_hz
         self._warned_of_rate = False
-        self._stretch_start = 0, 0.0, 0  # packets, time_s, stalls
+        self._rate_period_start = 0, 0.0, 0  # packets, time_s, stalls
 
     def check(self, stats: StreamStats) -> None:
         for warning in stats.warnings:
             if warning not in self._warnings_passed_on:
                 self._warn(warning)
         self._warnings_passed_on = set(stats.warnings)
-        self._on_rise(
+        self._warn_if_risen(
             stats.dropped_windows,
             "the loop fell behind; stale windows dropped so far: {}. "
             "Try an INT8 bundle, a smaller model or more --threads.",
         )
-        self._on_rise(stats.stalls, "the packets paused and the window restarted; so far: {}")
+        self._warn_if_risen(stats.stalls, "the packets paused and the window restarted; so far: {}")
         self._check_rate(stats)
         if self._source.live:
             self._check_silence(stats)
 
-    def _on_rise(self, count: int, message: str) -> None:
+    def _warn_if_risen(self, count: int, message: str) -> None:
         earlier, warned_s = self._warned.get(message, (0, -math.inf))
         if count > earlier and self._clock() - warned_s >= REPEAT_S:
             self._warned[message] = count, self._clock()
             self._warn(f"{self._source.name}: {message.format(count)}")
 
     def _check_rate(self, stats: StreamStats) -> None:
-        """Resampling hides a slow radio. A stretch with a stall has its own warning."""
-        packets, time_s, stalls = self._stretch_start
+        """Resampling would hide a radio that is too slow, but cannot restore the motion it missed.
+
+        A period with a stall is not judged, since the stall has its own warning.
+        """
+        packets, time_s, stalls = self._rate_period_start
         if stats.stalls == stalls:
-            if self._warned_of_rate or (duration_s := stats.time_s - time_s) < RATE_STRETCH_S:
+            duration_s = stats.time_s - time_s
+            if self._warned_of_rate or duration_s < RATE_PERIOD_S:
                 return
             rate_hz = (stats.packets - packets) / duration_s
             if rate_hz < MIN_SHARE_OF_NYQUIST_RATE * self._nyquist_rate_hz:
@@ -66,12 +73,12 @@ class Watchdog:
                     f"{self._source.name}: {rate_hz:.3g} packets come a second, but the model "
                     f"needs {self._nyquist_rate_hz:g} or more. Have the transmitter send faster."
                 )
-        self._stretch_start = stats.packets, stats.time_s, stats.stalls
+        self._rate_period_start = stats.packets, stats.time_s, stats.stalls
 
     def _check_silence(self, stats: StreamStats) -> None:
         if stats.packets > self._packets:
-            self._packets, self._heard_s = stats.packets, self._clock()
-        elif self._clock() - self._heard_s > SILENCE_S:
-            self._heard_s = math.inf  # once for each silence
+            self._packets, self._last_packet_s = stats.packets, self._clock()
+        elif self._clock() - self._last_packet_s > SILENCE_S:
+            self._last_packet_s = math.inf  # once for each silence
             source = self._source
             self._warn(f"{source.name}: no usable packet for {SILENCE_S:g} s. {source.silence_fix}")

@@ -8,16 +8,21 @@ from typing import Any
 
 from rfcrate.io.console import say_json
 from rfcrate.signal import Hops
-from rfcrate_runtime.detector import Event, Reading
+from rfcrate_runtime.detector import Result
 from rfcrate_runtime.pipeline import StreamStats
+
+_DECIMALS = {"start_s": 3, "end_s": 3, "confidence": 4, "latency_ms": 2}
 
 
 class Output(ABC):
+    """The loop calls these on its own thread, so a slow output delays the next event."""
+
     @abstractmethod
-    def event(self, event: Event | Reading) -> None: ...
+    def event(self, event: Result) -> None:
+        """Called for each result of any of the pipeline's sensors."""
 
     def hops(self, hops: Hops) -> None:  # noqa: B027
-        """The tokens that have just gone to the detector."""
+        """The tokens that have just gone to the sensors."""
 
     def tick(self, stats: StreamStats) -> None:  # noqa: B027
         """Called after every read, and several times a second while nothing arrives."""
@@ -27,11 +32,13 @@ class Output(ABC):
 
 
 class JsonLines(Output):
-    def event(self, event: Event | Reading) -> None:
+    def event(self, event: Result) -> None:
         say_json(as_json(event), indent=None)
 
 
-def as_json(event: Event | Reading) -> dict[str, Any]:
-    digits = {"start_s": 3, "end_s": 3, "confidence": 4, "latency_ms": 2}
-    fields = asdict(event).items()
-    return {key: round(value, digits[key]) if key in digits else value for key, value in fields}
+def as_json(event: Result) -> dict[str, Any]:
+    fields = asdict(event)
+    for key, decimals in _DECIMALS.items():
+        if key in fields:
+            fields[key] = round(fields[key], decimals)
+    return fields

@@ -15,12 +15,13 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
 from rfcrate.errors import InputError
 from rfcrate.io.console import note, warn
-from rfcrate_runtime.detector import Event, Reading
+from rfcrate_runtime.detector import Result
 from rfcrate_runtime.outputs.base import Output, as_json
 
 DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 DEFAULT_TOPIC = "rfcrate/events"
-PASSWORD_VARIABLE = "RFCRATE_MQTT_PASSWORD"
+PASSWORD_VARIABLE = "RFCRATE_MQTT_PASSWORD"  # unlike the URL, it is not in the process list
+MAX_TOPIC_CHARACTERS = 1024
 MAX_UNACKNOWLEDGED = 1000
 TIMEOUT_S = 5.0
 
@@ -45,11 +46,12 @@ class Broker:
             port = parts.port or DEFAULT_PORTS.get(parts.scheme, 0)
         except ValueError:
             raise InputError("--mqtt", "is not a broker's URL", fix) from None
-        has_strays = "@" in parts.path or "?" in url or "#" in url
-        if parts.scheme not in DEFAULT_PORTS or not parts.hostname or has_strays:
+        # Such a character comes from a password that was not encoded, and splits the URL wrongly.
+        has_stray_delimiter = "@" in parts.path or "?" in url or "#" in url
+        if parts.scheme not in DEFAULT_PORTS or not parts.hostname or has_stray_delimiter:
             raise InputError("--mqtt", "is not a broker's URL", fix)
         topic = unquote(parts.path[1:]) or DEFAULT_TOPIC
-        if set(topic) & set("+#\0") or len(topic) > 1024:
+        if set(topic) & set("+#\0") or len(topic) > MAX_TOPIC_CHARACTERS:
             raise InputError("--mqtt", "its topic has a wildcard or is too long", "Name one topic.")
         user = unquote(parts.username) if parts.username else None
         password = unquote(parts.password) if parts.password else os.environ.get(PASSWORD_VARIABLE)
@@ -64,38 +66,42 @@ class MqttPublisher(Output):
     """Events that occur while the broker is away are dropped: a late gesture is a wrong one."""
 
     def __init__(self, broker: Broker) -> None:
-        self._broker, self._unsent = broker, 0
-        self._last: MQTTMessageInfo | None = None
+        self._broker = broker
+        self._unsent = 0
+        self._last_message: MQTTMessageInfo | None = None
         self._client = client = Client(CallbackAPIVersion.VERSION2)
         client.max_queued_messages_set(MAX_UNACKNOWLEDGED)
-        client.reconnect_delay_set(1, 10)
+        client.reconnect_delay_set(min_delay=1, max_delay=10)
         if broker.user is not None:
             client.username_pw_set(broker.user, broker.password)
         if broker.scheme == "mqtts":
             client.tls_set()
         self._connect()
-        client.on_connect, client.on_disconnect = self._on_return, self._on_loss
         self._is_lost = False
+        client.on_connect = self._on_reconnect
+        client.on_disconnect = self._on_disconnect
 
-    def event(self, event: Event | Reading) -> None:
+    def event(self, event: Result) -> None:
         if self._client.is_connected():
-            message = self._client.publish(self._broker.topic, json.dumps(as_json(event)), qos=1)
+            payload = json.dumps(as_json(event))
+            message = self._client.publish(self._broker.topic, payload, qos=1)
             if message.rc == MQTTErrorCode.MQTT_ERR_SUCCESS:
-                self._last = message
+                self._last_message = message
                 return
         self._unsent += 1
 
     def close(self) -> None:
-        if self._last is not None and self._client.is_connected():
+        if self._last_message is not None and self._client.is_connected():
             with suppress(RuntimeError):
-                self._last.wait_for_publish(TIMEOUT_S)
+                self._last_message.wait_for_publish(TIMEOUT_S)
         self._disconnect()
         if self._unsent:
             warn(f"{self._broker}: events not published: {self._unsent}")
-        if self._last is not None and not self._last.is_published():
+        if self._last_message is not None and not self._last_message.is_published():
             warn(f"{self._broker}: the broker did not acknowledge the last event")
 
     def _connect(self) -> None:
+        """Waits for the broker's answer, so that a wrong address or password fails at once."""
         answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._client.on_connect = lambda _client, _data, _flags, reason, _more: answers.put(reason)
         fix = "Check the address, and that the broker is running."
@@ -119,12 +125,12 @@ class MqttPublisher(Output):
         self._client.disconnect()
         self._client.loop_stop()
 
-    def _on_loss(self, *_: object) -> None:
+    def _on_disconnect(self, *_: object) -> None:
         if not self._is_lost:
             warn(f"{self._broker}: the broker is gone; events are not published until it is back")
         self._is_lost = True
 
-    def _on_return(self, *_: object) -> None:
+    def _on_reconnect(self, *_: object) -> None:
         if self._client.is_connected():
             self._is_lost = False
             note(f"{self._broker}: the broker is back")

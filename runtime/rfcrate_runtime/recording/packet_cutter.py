@@ -1,4 +1,4 @@
-"""Cuts a capture's byte stream where packets start, so that any run of pieces is a capture."""
+"""Cuts a capture's byte stream where packets start, so any run of pieces is a valid capture."""
 
 from __future__ import annotations
 
@@ -12,10 +12,17 @@ from rfcrate.capture.wifi import intel5300
 SUFFIX_OF_RADIO = {"intel5300": ".dat", "esp32": ".csv", "nexmon": ".pcap"}
 MAX_PIECE_BYTES = 2**16  # longer than any packet; a stream of junk is passed on in such pieces
 
+# The second form is that of a log which was saved as UTF-16, as PowerShell does.
 _ESP32_LINE = re.compile(b"CSI_DATA,|" + "CSI_DATA,".encode("utf-16-le"))
 
+# In the header of a Nexmon datagram
+_SENDER_AND_SEQUENCE = slice(4, 12)
+_CORE_AND_STREAM = slice(12, 14)
 
-class RecordCutter:
+
+class PacketCutter:
+    """`stream_head` is the first bytes of the stream, which may hold a pcap's file header."""
+
     def __init__(self, radio: str, stream_head: bytes) -> None:
         self.radio = radio
         # What a file of these pieces must start with.
@@ -49,14 +56,20 @@ def _pcap_header(stream_head: bytes) -> bytes:
 def _nexmon_packet_starts(buffer: bytes, file_header: bytes) -> list[int]:
     """A packet is a datagram for each core and stream, all with one sequence number."""
     link_header_bytes = pcap.LINK_HEADER_BYTES[pcap.link_type(file_header)]
-    offset = pcap.RECORD_HEADER_BYTES + link_header_bytes + pcap.IP_AND_UDP_BYTES
+    payload_offset = pcap.RECORD_HEADER_BYTES + link_header_bytes + pcap.IP_AND_UDP_BYTES
     starts: list[int] = []
-    current, links = b"", set[bytes]()
+    current_packet = b""
+    links_seen: set[bytes] = set()
     for start, _ in pcap.PcapFramer(Counter(), file_header).signatures(buffer):
-        header = buffer[start + offset : start + offset + 14]
-        sender_and_sequence, link = header[4:12], header[12:]
-        if len(link) == 2 and (sender_and_sequence != current or link in links):
+        payload_start = start + payload_offset
+        header = buffer[payload_start : payload_start + _CORE_AND_STREAM.stop]
+        if len(header) < _CORE_AND_STREAM.stop:
+            break  # the rest of it has not arrived
+        packet, link = header[_SENDER_AND_SEQUENCE], header[_CORE_AND_STREAM]
+        # A link that comes twice also starts a packet, since a sequence number may repeat.
+        if packet != current_packet or link in links_seen:
             starts.append(start)
-            current, links = sender_and_sequence, set()
-        links.add(link)
+            current_packet = packet
+            links_seen.clear()
+        links_seen.add(link)
     return starts

@@ -11,12 +11,14 @@ from rfcrate.errors import InputError
 from rfcrate.task import IDLE
 
 MAX_NAME_CHARACTERS = 200
+# Unicode categories: controls, surrogates (undecodable bytes), line and paragraph separators
+_UNPRINTABLE = ("Cc", "Cs", "Zl", "Zp")
 
 
 def parse_name(text: str, flag: str) -> str:
     """A label, user or room, as a manifest will give it back."""
     name = composed(text.strip())
-    if any(unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp") for character in name):
+    if any(unicodedata.category(character) in _UNPRINTABLE for character in name):
         cause = f"{name!a} holds a control character, or bytes that are not UTF-8"
         raise InputError(flag, cause, "Use printable text.")
     if len(name) > MAX_NAME_CHARACTERS:
@@ -27,7 +29,7 @@ def parse_name(text: str, flag: str) -> str:
 
 
 def parse_labels(text: str) -> list[str]:
-    """The labels to record. Rest is always among them."""
+    """The labels to record, always with `idle`: without it, any motion is taken for a gesture."""
     labels = [parse_name(label, "--labels") for label in text.split(",")]
     if "" in labels:
         raise InputError("--labels", "a label is empty", "Write them as push,pull,wave")

@@ -10,11 +10,11 @@ from rfcrate.capture import CaptureOptions, open_parser
 from rfcrate.capture.parser import DAMAGED
 
 LOW_RATE_HZ = 50.0  # a hand at 1 m/s shifts a 5 GHz carrier by up to 35 Hz
-PAUSE_S = 0.5
+MAX_PAUSE_S = 0.5  # a take with a longer pause is asked for again
 HOLE_INTERVALS = 3.0  # a gap of this many mean intervals is a hole
 MAX_SHARE_IN_HOLES = 0.1
 MAX_SHARE_DAMAGED = 0.05
-MAX_RATE_DRIFT = 0.25
+MAX_RATE_DRIFT = 0.25  # as a share of the first take's rate
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,9 @@ class Quality:
         parser = open_parser(source, options)
         time_s = np.concatenate([run.time_s for run in parser.read_all([take])])
         gaps_s = np.diff(time_s)
-        length_s = float(gaps_s.sum()) or np.inf
-        holes_s = gaps_s[gaps_s * len(gaps_s) > HOLE_INTERVALS * length_s]
+        length_s = float(gaps_s.sum()) or np.inf  # so that a take of one packet has a rate of 0
+        mean_interval_s = length_s / max(len(gaps_s), 1)
+        holes_s = gaps_s[gaps_s > HOLE_INTERVALS * mean_interval_s]
         return Quality(
             packets=len(time_s),
             rate_hz=len(gaps_s) / length_s,
@@ -43,18 +44,19 @@ class Quality:
         )
 
     def flaw(self, seconds: float) -> str | None:
-        """Why the take may have missed its gesture."""
+        """Why a take that should last `seconds` may have missed its gesture, or None."""
         if self.clock_restarted:
             return "the radio's clock restarted"
         # What the take lacks at either end was a pause too.
-        missing_s = seconds - (self.packets / self.rate_hz if self.rate_hz else 0)
+        covered_s = self.packets / self.rate_hz if self.rate_hz else 0
+        missing_s = seconds - covered_s
         pause_s = max(self.longest_gap_s, missing_s)
-        return f"no packet came for {pause_s:.1f} s" if pause_s > PAUSE_S else None
+        return f"no packet came for {pause_s:.1f} s" if pause_s > MAX_PAUSE_S else None
 
     def concerns(self, first_rate_hz: float) -> dict[str, str]:
         """Warnings by kind, so that each kind can be given once."""
         found = {}
-        if self.rate_hz < LOW_RATE_HZ - 1:
+        if self.rate_hz < LOW_RATE_HZ - 1:  # a nominal 50 Hz may measure a little less
             found["low"] = (
                 f"the packet rate is low: {self.rate_hz:.0f} Hz, too slow for quick gestures. "
                 "Have the transmitter send 100 packets a second."

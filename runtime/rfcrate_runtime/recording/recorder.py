@@ -12,10 +12,10 @@ from rfcrate.io.console import note, printable, warn
 from rfcrate.task import IDLE
 from rfcrate_runtime.recording.quality import Quality
 from rfcrate_runtime.recording.take_writer import TakeFolder
-from rfcrate_runtime.recording.timed_source import Tape
+from rfcrate_runtime.recording.timed_source import TimedSource
 
 ATTEMPTS = 3
-MAX_CLOCK_SPEED = 3.0
+MAX_CLOCK_SPEED = 3.0  # a stream this many times faster than real time must be a replay
 
 
 class Prompter:
@@ -28,8 +28,9 @@ class Prompter:
     def show(self, text: str, *, alert: bool = False) -> None:
         text = printable(text)
         if alert and sys.stderr.isatty():  # the person may stand too far away to read
-            text = f"\a\x1b[7m{text}\x1b[0m"
-        print(" " * self._line_open + text, end="", file=sys.stderr, flush=True)
+            text = f"\a\x1b[7m{text}\x1b[0m"  # the bell, and inverse video
+        separator = " " if self._line_open else ""
+        print(separator + text, end="", file=sys.stderr, flush=True)
         self._line_open = True
 
     def end_line(self) -> None:
@@ -49,32 +50,42 @@ class Prompter:
 
 class Recorder:
     def __init__(
-        self, tape: Tape, folder: TakeFolder, prompter: Prompter, take_s: float, countdown_s: int
+        self,
+        timed: TimedSource,
+        folder: TakeFolder,
+        prompter: Prompter,
+        take_s: float,
+        countdown_s: int,
     ) -> None:
-        folder.check_radio(tape.radio)
-        self._tape, self._folder, self._prompter = tape, folder, prompter
-        self._take_s, self._countdown_s = take_s, countdown_s
+        folder.check_radio(timed.radio)
+        self._timed = timed
+        self._folder = folder
+        self._prompter = prompter
+        self._take_s = take_s
+        self._countdown_s = countdown_s
         self._first_rate_hz = 0.0
 
-    def record(self, script: Sequence[str]) -> None:
-        minutes = math.ceil(len(script) * (self._take_s + self._countdown_s) / 60)
-        note(f"Recording {len(script)} takes from {self._tape.radio}: about {minutes} min.")
+    def record(self, labels: Sequence[str]) -> None:
+        """Records one take for each label of `labels`, in that order."""
+        minutes = math.ceil(len(labels) * (self._take_s + self._countdown_s) / 60)
+        note(f"Recording {len(labels)} takes from {self._timed.radio}: about {minutes} min.")
         note("At GO, make the gesture once and then keep still. Ctrl-C keeps finished takes.")
-        for number, label in enumerate(script, start=1):
-            self._take(f"[{number}/{len(script)}]", label)
+        for number, label in enumerate(labels, start=1):
+            self._record_take(f"[{number}/{len(labels)}]", label)
 
-    def _take(self, place: str, label: str) -> None:
-        source = self._tape.source
+    def _record_take(self, progress: str, label: str) -> None:
+        source = self._timed.source
         for _ in range(ATTEMPTS):
-            self._count_down(place, label)
-            reconnects, began_s = source.reconnects, time.monotonic()
-            take = self._tape.play(self._take_s)
+            self._count_down(progress, label)
+            reconnects = source.reconnects
+            began_s = time.monotonic()
+            take = self._timed.read_seconds(self._take_s)
             waited_s = time.monotonic() - began_s
-            quality = Quality.of(take, source.name, self._tape.options)
+            quality = Quality.of(take, source.name, self._timed.options)
             interrupted = source.reconnects != reconnects
             flaw = "the link was lost" if interrupted else quality.flaw(self._take_s)
             if flaw is None:
-                self._folder.add(take, self._tape.radio, label)
+                self._folder.add(take, self._timed.radio, label)
                 self._prompter.show(f"saved: {quality.packets} packets, {quality.rate_hz:.0f} Hz")
                 self._prompter.end_line()
                 self._warn_about(quality, waited_s)
@@ -84,19 +95,19 @@ class Recorder:
         cause = f"{ATTEMPTS} takes in a row were broken (in the last, {flaw})"
         raise InputError(source.name, cause, "Have the transmitter send at a steady rate.")
 
-    def _count_down(self, place: str, label: str) -> None:
-        self._prompter.show(f"{place} {label}{' (keep still)' if label == IDLE else ''}:")
+    def _count_down(self, progress: str, label: str) -> None:
+        self._prompter.show(f"{progress} {label}{' (keep still)' if label == IDLE else ''}:")
         for left_s in range(self._countdown_s, 0, -1):
-            self._tape.catch_up()
+            self._timed.skip_backlog()
             self._prompter.show(str(left_s))
-            self._tape.play(1.0)
-        self._tape.catch_up()
+            self._timed.read_seconds(1.0)
+        self._timed.skip_backlog()
         self._prompter.show("STILL" if label == IDLE else "GO", alert=label != IDLE)
 
     def _warn_about(self, quality: Quality, waited_s: float) -> None:
         self._first_rate_hz = self._first_rate_hz or quality.rate_hz
         concerns = quality.concerns(self._first_rate_hz)
-        concerns |= {warning: warning for warning in self._tape.parser.warnings}
+        concerns |= {warning: warning for warning in self._timed.parser.warnings}
         if self._take_s > MAX_CLOCK_SPEED * waited_s:
             concerns["fast"] = (
                 f"a take of {self._take_s:g} s arrived in {waited_s:.1f} s. "

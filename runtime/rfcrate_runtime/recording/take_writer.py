@@ -19,22 +19,27 @@ from rfcrate.simulate.data_sets.writing import NOTICE_FILE
 from rfcrate_runtime.recording.packet_cutter import SUFFIX_OF_RADIO
 
 TAKES = "takes"
-_ANOTHER = "Choose another --out; train takes several --data folders."
+_OTHER_FOLDER_FIX = "Choose another --out; train takes several --data folders."
 _HEADER = "path,label,user,room,split\n"
 
 
 class TakeFolder:
-    """Making one checks that takes can be added, and writes nothing. `cells` go in every row."""
+    """The constructor checks that takes can be added, and writes nothing.
+
+    `cells` are the manifest's values that all takes share, such as the user and the room.
+    """
 
     def __init__(self, path: Path, cells: Mapping[str, str]) -> None:
         self.path, self._manifest = path, path / MANIFEST_NAME
         self._cells = {name: cell for name, cell in cells.items() if cell}
         self.added = 0
         try:
-            self._check_place()
+            self._check_folder()
         except OSError as error:
-            raise InputError(path, f"cannot be used ({error.strerror})", _ANOTHER) from None
-        self._manifest_with({"path": "", "label": ""})
+            raise InputError(
+                path, f"cannot be used ({error.strerror})", _OTHER_FOLDER_FIX
+            ) from None
+        self._manifest_with({"path": "", "label": ""})  # fails now, not after the first take
 
     def check_radio(self, radio: str) -> None:
         for other, suffix in SUFFIX_OF_RADIO.items():
@@ -52,17 +57,20 @@ class TakeFolder:
         self.added += 1
         return name
 
-    def _check_place(self) -> None:
-        nearest = next(each for each in [self.path, *self.path.absolute().parents] if each.exists())
+    def _check_folder(self) -> None:
+        upwards = [self.path, *self.path.absolute().parents]
+        nearest = next(each for each in upwards if each.exists())
         if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
             raise InputError(
                 nearest, "is not a folder that you can write to", "Choose another --out."
             )
         if (self.path / NOTICE_FILE).exists():
-            raise InputError(self.path, "holds simulated data", _ANOTHER)
-        strangers = [each for each in self.path.glob("[!.]*") if each.name != TAKES]
-        if strangers and not self._manifest.exists():
-            raise InputError(self.path, f"holds other files and no {MANIFEST_NAME}", _ANOTHER)
+            raise InputError(self.path, "holds simulated data", _OTHER_FOLDER_FIX)
+        other_files = [each for each in self.path.glob("[!.]*") if each.name != TAKES]
+        if other_files and not self._manifest.exists():
+            raise InputError(
+                self.path, f"holds other files and no {MANIFEST_NAME}", _OTHER_FOLDER_FIX
+            )
 
     def _unused_name(self, label: str, suffix: str) -> str:
         """Numbered after every take that is there or is listed. The label is only a hint."""
@@ -71,8 +79,9 @@ class TakeFolder:
             names.append(read_text(self._manifest, MAX_MANIFEST_BYTES))
         numbers = re.findall(rf"{TAKES}[/\\]([0-9]+)", "\n".join(names))
         number = max(map(int, numbers), default=0) + 1
-        hint = "-".join([f"{number:04}", *re.findall(r"[A-Za-z0-9]+", label[:32])])
-        return f"{TAKES}/{hint}{suffix}"
+        safe_words = re.findall(r"[A-Za-z0-9]+", label[:32])
+        stem = "-".join([f"{number:04}", *safe_words])
+        return f"{TAKES}/{stem}{suffix}"
 
     def _manifest_with(self, row: Mapping[str, str]) -> bytes:
         """The manifest's bytes and one more row, in the columns and dialect that it has now."""
@@ -90,18 +99,20 @@ class TakeFolder:
         added.write("" if text.endswith("\n") else newline)
         writer = csv.writer(added, delimiter=delimiter, lineterminator=newline)
         writer.writerow(as_cell(row.get(name, "")) for name in columns)
-        return data + added.getvalue().encode(_encoding_without_mark(data))
+        return data + added.getvalue().encode(_encoding_without_bom(data))
 
     def _header(self, text: str) -> tuple[str, list[str]]:
+        """The delimiter and the column names, which a spreadsheet may have changed."""
         for line in text.splitlines():
             for delimiter in ",;\t":
                 columns = [cell.strip('" ').lower() for cell in line.split(delimiter)]
                 if "path" in columns:
                     return delimiter, columns
-        raise InputError(self._manifest, "has no header with a 'path' column", _ANOTHER)
+        raise InputError(self._manifest, "has no header with a 'path' column", _OTHER_FOLDER_FIX)
 
 
-def _encoding_without_mark(data: bytes) -> str:
+def _encoding_without_bom(data: bytes) -> str:
+    """The encoding in which to append to `data`, with no second byte order mark."""
     encoding = sniff_encoding(data)
     if encoding == "utf-16":
         return "utf-16-le" if data.startswith(b"\xff") else "utf-16-be"
@@ -110,7 +121,7 @@ def _encoding_without_mark(data: bytes) -> str:
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    """Lets two recorders, one for each radio, share a folder."""
+    """Keeps two recorders that share a folder from losing each other's rows."""
     if sys.platform == "win32":
         yield
         return
@@ -120,7 +131,9 @@ def _locked(folder: Path) -> Iterator[None]:
         folder.mkdir(parents=True, exist_ok=True)
         descriptor = os.open(folder, os.O_RDONLY)
     except OSError as error:
-        raise InputError(folder, f"cannot be written ({error.strerror})", _ANOTHER) from None
+        raise InputError(
+            folder, f"cannot be written ({error.strerror})", _OTHER_FOLDER_FIX
+        ) from None
     try:
         with suppress(OSError):  # some network file systems have no locks
             fcntl.flock(descriptor, fcntl.LOCK_EX)

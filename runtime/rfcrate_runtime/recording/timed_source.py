@@ -1,4 +1,4 @@
-"""A live source, measured out in the radio's own time."""
+"""A live source, read a given number of seconds at a time by the radio's own clock."""
 
 from __future__ import annotations
 
@@ -8,19 +8,22 @@ from collections.abc import Callable
 
 from rfcrate.capture import CaptureOptions, open_parser
 from rfcrate.errors import InputError
-from rfcrate_runtime.recording.packet_cutter import RecordCutter
+from rfcrate_runtime.recording.packet_cutter import PacketCutter
 from rfcrate_runtime.sources import Source
 
 POLL_S = 0.1
-HEAD_BYTES = 64
+HEAD_BYTES = 64  # kept from the start of the stream: enough for a pcap's file header
 
 
 class Stopped(Exception):
     """The user asked to stop."""
 
 
-class Tape:
-    """Making one waits for the first packets."""
+class TimedSource:
+    """Reads a source by seconds, in whole packets. The constructor waits for the first packets.
+
+    It gives up after `timeout_s` with no packet, and raises `Stopped` once `stop()` is true.
+    """
 
     def __init__(
         self, source: Source, options: CaptureOptions, timeout_s: float, stop: Callable[[], bool]
@@ -31,50 +34,56 @@ class Tape:
         self.source, self.options = source, options
         self.parser = open_parser(source.name, options)
         self.time_s = 0.0
-        self._timeout_s, self._stop = timeout_s, stop
+        self._timeout_s = timeout_s
+        self._stop = stop
         self._read_at_s = time.monotonic()
         self._quiet_s, self._quiet_bytes = 0.0, 0  # since the last packet
         self._pieces: deque[bytes] = deque()
         self._cutter = self._recognise()
-        for _ in range(2):  # the cutter may come in mid-record, and then mid-packet
-            self._advance()
+        for _ in range(2):  # the first piece may be part of a record, and the next of a packet
+            self._next_piece()
 
     @property
     def radio(self) -> str:
         return self._cutter.radio
 
-    def play(self, seconds: float) -> bytes:
+    def read_seconds(self, seconds: float) -> bytes:
         """The raw bytes of the next `seconds`, which are a capture file by themselves."""
-        end_s, pieces = self.time_s + seconds, [self._cutter.file_header]
+        end_s = self.time_s + seconds
+        pieces = [self._cutter.file_header]
         while self.time_s < end_s:
-            pieces.append(self._advance())
+            pieces.append(self._next_piece())
         return b"".join(pieces)
 
-    def catch_up(self) -> None:
-        """Winds past what has already arrived, which no prompt from now on can describe."""
+    def skip_backlog(self) -> None:
+        """Drops what has already arrived, since it happened before the next prompt."""
         while self._pieces or self._fetch(wait_s=0):
             self._parse(b"".join(self._pieces))
             self._pieces.clear()
 
-    def _recognise(self) -> RecordCutter:
+    def _recognise(self) -> PacketCutter:
         head, radio = b"", None
         while radio is None:
             data = self._read(POLL_S)
-            head, radio = (head + data)[:HEAD_BYTES], self._parse(data)
-        return RecordCutter(radio, head)
+            head = (head + data)[:HEAD_BYTES]
+            radio = self._parse(data)
+        return PacketCutter(radio, head)
 
-    def _advance(self) -> bytes:
+    def _next_piece(self) -> bytes:
         while not self._pieces:
             self._fetch(POLL_S)
-        self._parse(piece := self._pieces.popleft())
+        piece = self._pieces.popleft()
+        self._parse(piece)
         return piece
 
     def _fetch(self, wait_s: float) -> bool:
-        self._pieces += self._cutter.cut(data := self._read(wait_s))
+        """Reads once, and queues the pieces that this completes. False if nothing came."""
+        data = self._read(wait_s)
+        self._pieces += self._cutter.cut(data)
         return bool(data)
 
     def _parse(self, data: bytes) -> str | None:
-        """The radio's name, if `data` completed a packet."""
+        """Moves `time_s` on. Returns the radio's name, if `data` completed a packet."""
         runs = self.parser.feed(data)
         if self.parser.clock_stuck:
             fix = "Give the rate at which packets are sent, as in --rate 100."
@@ -88,15 +97,17 @@ class Tape:
     def _read(self, wait_s: float) -> bytes:
         if self._stop():
             raise Stopped
-        earlier_s, self._read_at_s = self._read_at_s, time.monotonic()
-        self._quiet_s += min(self._read_at_s - earlier_s, 2 * POLL_S)  # more: we were suspended
+        now_s = time.monotonic()
+        # A longer time between reads means that this process was suspended, not the radio silent.
+        self._quiet_s += min(now_s - self._read_at_s, 2 * POLL_S)
+        self._read_at_s = now_s
         if self._quiet_s > self._timeout_s:
             raise self._silence()
         data = self.source.read(wait_s)
         if data is None:
             if self._stop():  # Ctrl-C also ends the program at the other end of a pipe
                 raise Stopped
-            self.parser.finish()
+            self.parser.finish()  # raises a more exact error if the bytes were no capture
             fix = "Keep the sender running until the last take."
             raise InputError(self.source.name, "ended before the recording did", fix)
         self._quiet_bytes += len(data)

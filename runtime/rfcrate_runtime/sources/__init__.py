@@ -25,22 +25,26 @@ _SOURCE_OF_SCHEME: dict[str, Callable[[str, Notify], Source]] = {
     "udp": UdpSource,
     "tcp": TcpSource,
 }
-_URL = re.compile(r"([a-z][a-z0-9+.-]+)://|(serial|udp|tcp):", re.IGNORECASE)
+# A known scheme with no slashes, as in udp:5500, is a mistyped URL unless a file has that name.
+_URL = re.compile(
+    rf"(?P<scheme>[a-z][a-z0-9+.-]+)://|(?P<bare_scheme>{'|'.join(_SOURCE_OF_SCHEME)}):",
+    re.IGNORECASE,
+)
 
 
 def open_source(
     spec: str, *, follow: bool = False, notify: Notify = warn, blocks: ReadBlocks | None = None
 ) -> Source:
-    """`follow` waits at the end of a file for more. `notify` hears of lost and regained links.
+    """`follow` waits at the end of a file for more. `notify` is told of lost and regained links.
 
     `blocks` is a front end's own way to read a stored recording, if it has one.
     """
     if spec == "-":
         return open_standard_input()
     url = _URL.match(spec)
-    if url is None or (url[2] and Path(spec).exists()):
+    if url is None or (url["bare_scheme"] and Path(spec).exists()):
         return open_path(Path(spec), follow, notify, blocks)
-    scheme = (url[1] or url[2]).lower()
+    scheme = (url["scheme"] or url["bare_scheme"]).lower()
     if scheme not in _SOURCE_OF_SCHEME:
         fix = suggest(scheme, _SOURCE_OF_SCHEME) + " A file needs only its path."
         raise InputError(spec, f"'{scheme}' is not a kind of source", fix)

@@ -16,12 +16,14 @@ RETRY_S = 0.5
 class Source(ABC):
     """Bytes in the order they came, cut anywhere. Finding packets in them is a parser's job.
 
-    Where they break off, a read gives b"", and `reconnects` rises with the first bytes after it.
+    At a break in the bytes, such as a lost link, a read gives b"". `reconnects` then rises with the
+    first bytes after the break, so that the reader does not join them to those before it.
     """
 
     name: str
     live: bool = True  # false if all the data is there already, so a slow reader loses nothing
     reconnects: int = 0
+    # The advice that ends a message about a source from which no packets come.
     silence_fix = "Check that the program that writes the capture is running."
 
     @abstractmethod
@@ -42,8 +44,10 @@ class ReconnectingSource(Source):
     """Never ends. Failing to connect is an error the first time, and afterwards a wait."""
 
     def __init__(self, name: str, notify: Notify) -> None:
-        self.name, self._notify = name, notify
-        self.is_connected, self._retry_at_s = True, 0.0
+        self.name = name
+        self.is_connected = True
+        self._notify = notify
+        self._retry_at_s = 0.0
         self._loss_reported = False
         self._connect()
 
@@ -63,19 +67,21 @@ class ReconnectingSource(Source):
             data = self._receive(timeout_s)
         except OSError:
             self.close()
-            self.is_connected, self._retry_at_s = False, time.monotonic() + RETRY_S
+            self.is_connected = False
+            self._retry_at_s = time.monotonic() + RETRY_S
             if not self._loss_reported:
                 self._notify(f"{self.name}: the link is lost; waiting for it to come back")
             self._loss_reported = True
             return b""
-        if data and self._loss_reported:  # a link that is up but dead does not count as back
+        if data and self._loss_reported:  # a connection that brings no bytes does not count as back
             self._loss_reported = False
             self.reconnects += 1
             self._notify(f"{self.name}: the link is back")
         return data
 
     def _retry(self, timeout_s: float) -> None:
-        time.sleep(max(0.0, min(timeout_s, self._retry_at_s - time.monotonic())))
+        until_retry_s = max(0.0, self._retry_at_s - time.monotonic())
+        time.sleep(min(timeout_s, until_retry_s))
         if time.monotonic() >= self._retry_at_s:
             try:
                 self._connect()

@@ -17,4 +17,4 @@ class BlockSource(Source):
         return next(self._blocks, None)
 
     def close(self) -> None:
-        self._blocks = iter(())  # which ends the reader, and so closes its files
+        self._blocks = iter(())  # dropping the generator closes its files

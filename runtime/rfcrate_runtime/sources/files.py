@@ -71,31 +71,33 @@ class GrowingFileSource(FileSource):
     def __init__(self, path: Path, notify: Notify) -> None:
         super().__init__(str(path), open_binary(path))
         self._path, self._notify = path, notify
-        self._is_afresh = False
+        self._was_reopened = False
 
     def read(self, timeout_s: float) -> bytes:
         deadline_s = time.monotonic() + timeout_s
         while (data := super().read(0)) is None:
-            if self._reopen_if_started_afresh():
+            if self._reopen_if_replaced():
                 return b""
             if (left_s := deadline_s - time.monotonic()) <= 0:
                 return b""
             time.sleep(min(POLL_S, left_s))
-        self.reconnects += self._is_afresh
-        self._is_afresh = False
+        if self._was_reopened:
+            self.reconnects += 1
+        self._was_reopened = False
         return data
 
-    def _reopen_if_started_afresh(self) -> bool:
+    def _reopen_if_replaced(self) -> bool:
+        """Whether the file was replaced or truncated, and is now open at its start."""
         try:
-            named = self._path.stat()
-            same_file = os.path.samestat(named, os.fstat(self._file.fileno()))
-            if same_file and named.st_size >= self._file.tell():
+            at_path = self._path.stat()
+            same_file = os.path.samestat(at_path, os.fstat(self._file.fileno()))
+            if same_file and at_path.st_size >= self._file.tell():
                 return False
             file = self._path.open("rb")
         except OSError:
             return False  # removed, and its successor is not there yet
         self._file.close()
-        self._file, self._is_afresh = file, True
+        self._file, self._was_reopened = file, True
         self._notify(f"{self.name}: the file was started afresh; reading it from the top")
         return True
 

@@ -21,10 +21,10 @@ CONNECT_TIMEOUT_S = 2.0
 RECEIVE_BUFFER_BYTES = 2**21
 MAX_DATAGRAMS_PER_READ = 1024
 NEXMON_MAGIC = b"\x11\x11"
-# A peer that lost power sends no goodbye. These find it gone in about 10 s.
+# A peer that loses power does not close the connection. These probes notice in about 10 s.
 _KEEPALIVE = {"TCP_KEEPIDLE": 4, "TCP_KEEPINTVL": 2, "TCP_KEEPCNT": 3}
-_SO_TIMESTAMP = 29  # Linux's; Python has no name for it
-_TIMEVAL = struct.Struct("ll")
+_SO_TIMESTAMP = 29  # Linux's socket option, which Python's socket module lacks
+_TIMEVAL = struct.Struct("ll")  # seconds, microseconds
 _LISTEN_FIX_OF_ERRNO = {
     errno.EADDRINUSE: "Stop the program that has this port, or choose another.",
     errno.EADDRNOTAVAIL: "HOST is where to listen, not the sender: name this machine.",
@@ -57,7 +57,7 @@ class TcpSource(ReconnectingSource):
             return b""
         if data := self._socket.recv(CHUNK_BYTES):
             return data
-        raise ConnectionResetError
+        raise ConnectionResetError  # readable with no bytes: the server has closed its end
 
     def close(self) -> None:
         self._socket.close()
@@ -67,18 +67,19 @@ class UdpSource(Source):
     """Nexmon's datagrams become a pcap stream. ESP32 lines and Intel records pass as they are."""
 
     def __init__(self, url: str, notify: Notify) -> None:  # noqa: ARG002 - UDP has no link to lose
-        self.name, (host, port) = url, _address(url)
+        self.name = url
+        host, port = _address(url)
         try:
             self._socket = _listen(host, port)
         except OSError as error:
             fix = _LISTEN_FIX_OF_ERRNO.get(error.errno or 0, "Check the host and the port.")
             raise InputError(url, f"cannot listen there ({error.strerror})", fix) from None
         self._is_nexmon: bool | None = None
-        self.silence_fix = f"Check that the radio sends to port {port}." + (
-            f" Only this machine can reach {host}; udp://0.0.0.0:{port} hears every interface."
-            if host == LOOPBACK
-            else ""
-        )
+        self.silence_fix = f"Check that the radio sends to port {port}."
+        if host == LOOPBACK:
+            self.silence_fix += (
+                f" Only this machine can reach {host}; udp://0.0.0.0:{port} hears every interface."
+            )
 
     def read(self, timeout_s: float) -> bytes:
         data = bytearray()
@@ -86,25 +87,30 @@ class UdpSource(Source):
             if len(data) >= CHUNK_BYTES or not _readable(self._socket, timeout_s):
                 break
             with suppress(BlockingIOError):  # the datagram failed its checksum
-                data += self._as_stream(*self._datagram())
-            timeout_s = 0
+                payload, arrival_s = self._datagram()
+                data += self._as_stream(payload, arrival_s)
+            timeout_s = 0  # wait only for the first datagram
         return bytes(data)
 
     def close(self) -> None:
         self._socket.close()
 
     def _datagram(self) -> tuple[bytes, float]:
-        """Nexmon has no clock. The kernel's time of arrival stays right when we read late."""
+        """The next payload and its time of arrival, which stands in for the clock Nexmon lacks.
+
+        The kernel's timestamp is used where there is one, as it is right even if the read is late.
+        """
         if sys.platform != "linux":
             return self._socket.recv(CHUNK_BYTES), time.time()
         payload, stamps, _, _ = self._socket.recvmsg(CHUNK_BYTES, socket.CMSG_SPACE(_TIMEVAL.size))
         if not stamps:
             return payload, time.time()
-        seconds, microseconds = _TIMEVAL.unpack(stamps[0][2])
+        _level, _type, timeval = stamps[0]
+        seconds, microseconds = _TIMEVAL.unpack(timeval)
         return payload, seconds + microseconds / 1e6
 
     def _as_stream(self, payload: bytes, arrival_s: float) -> bytes:
-        if self._is_nexmon is None:  # the first datagram of CSI decides; strays before it go
+        if self._is_nexmon is None:  # the first CSI decides; other datagrams before it are dropped
             if payload.startswith(NEXMON_MAGIC):
                 self._is_nexmon = True
                 return datagram_stream_header() + frame_datagram(payload, arrival_s)
@@ -114,6 +120,7 @@ class UdpSource(Source):
             self._is_nexmon = False
         if self._is_nexmon:
             return frame_datagram(payload, arrival_s)
+        # An ESP32 may send each line as a datagram with no line end, which the parser needs.
         is_bare_line = payload.startswith(b"CSI_DATA") and payload.endswith((b"]", b']"'))
         return payload + b"\n" if is_bare_line else payload
 
@@ -143,7 +150,7 @@ def _address(url: str) -> tuple[str, int]:
     try:
         parts = urlsplit(url)
         host, port = parts.hostname or LOOPBACK, parts.port
-        host.encode("idna")
+        host.encode("idna")  # raises for a name that a socket would refuse
     except ValueError:
         raise InputError(url, "is not a host and a port", fix) from None
     if not port:

@@ -1,4 +1,4 @@
-"""serial:///dev/ttyUSB0?baud=921600"""
+"""A serial port, named as in serial:///dev/ttyUSB0?baud=921600. It is locked while in use."""
 
 from __future__ import annotations
 
@@ -11,10 +11,10 @@ import serial
 from rfcrate.errors import InputError
 from rfcrate_runtime.sources.base import Notify, ReconnectingSource
 
-DEFAULT_BAUD = 921_600
-_FORM = f"Write it as serial:///dev/ttyUSB0?baud={DEFAULT_BAUD}"
+DEFAULT_BAUD = 921_600  # esp-csi's; 115,200 baud carries only some 20 lines of CSI a second
+_URL_FIX = f"Write it as serial:///dev/ttyUSB0?baud={DEFAULT_BAUD}"
 _BUSY = "another program is using this port", "Close it first (a serial monitor, or rfcrate)."
-_PROBLEM_OF_ERRNO = {
+_PROBLEM_OF_ERRNO = {  # (cause, fix)
     errno.EBUSY: _BUSY,
     errno.EAGAIN: _BUSY,
     errno.EACCES: (
@@ -41,6 +41,7 @@ class SerialSource(ReconnectingSource):
             raise InputError(self.name, cause, "Use the rate set in the firmware.") from None
 
     def _receive(self, timeout_s: float) -> bytes:
+        """Waits for one byte and takes what came with it. pyserial would wait for a full count."""
         first = b""
         if timeout_s and not self._port.in_waiting:
             if self._port.timeout != timeout_s:  # setting it configures the whole port again
@@ -67,14 +68,15 @@ class SerialSource(ReconnectingSource):
 
 
 def _parse(url: str) -> tuple[str, int]:
-    device, _, query = url.partition("://")[2].partition("?")
+    _, _, after_scheme = url.partition("://")
+    device, _, query = after_scheme.partition("?")
     if not device or "\0" in unquote(device):
-        raise InputError(url, "names no device", _FORM)
+        raise InputError(url, "names no device", _URL_FIX)
     baud = DEFAULT_BAUD
     for key, value in parse_qsl(query, keep_blank_values=True):
         if key != "baud":
-            raise InputError(url, f"'{key}' is not a setting of a serial port", _FORM)
+            raise InputError(url, f"'{key}' is not a setting of a serial port", _URL_FIX)
         if not re.fullmatch(r"[1-9][0-9]{0,8}", value):
-            raise InputError(url, f"'{value}' is not a baud rate", _FORM)
+            raise InputError(url, f"'{value}' is not a baud rate", _URL_FIX)
         baud = int(value)
     return unquote(device), baud

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
 from rfcrate.array_types import Complexes, Floats
-from rfcrate.data import Entry, Example, truth
+from rfcrate.capture import CaptureOptions
+from rfcrate.data import Entry, Example, load_examples, read_data_set, truth
 from rfcrate.data.splits import describe, evenly_spaced
 from rfcrate.errors import InputError
+from rfcrate.io.files import refuse_overwrite
 from rfcrate.task import IDLE, Task
 from rfcrate_runtime.api.model import Model
 from rfcrate_runtime.backends.base import FEATURES
@@ -19,9 +23,12 @@ from rfcrate_runtime.bundle.format import Adaptation, Bundle
 from rfcrate_runtime.heads.kernel_fit import fit_head
 from rfcrate_runtime.tuning.thresholds import fit_detector
 
-SHIFTS = np.array([0, -0.1, -0.05, 0.05, 0.1])  # in windows
+# Each take is learnt at these shifts in time, since a live window is never centred exactly.
+SHIFTS_IN_WINDOWS = np.array([0, -0.1, -0.05, 0.05, 0.1])
 MIN_TAKES_OF_CLASS, MAX_TAKES_OF_CLASS = 2, 20
 MAX_TAKES = 200  # the head's size and time grow with them
+
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -32,19 +39,62 @@ class Adapted:
     held_out_accuracy: float  # of the head, on each take while that one is left out
 
 
+@dataclass(frozen=True)
+class AdaptSummary:
+    adapted: Adapted
+    backend: str  # as `ModelInfo.describe_backend` gives it
+    recordings: int  # in the data set
+    recordings_used: int
+    replaced_a_head: bool  # the bundle had been adapted before
+    dropped_classes: list[str]  # that the bundle had, and that have no takes
+
+
+def adapt_file(
+    bundle_path: Path,
+    data: Sequence[Path],
+    out: Path,
+    options: CaptureOptions,
+    *,
+    force: bool = False,
+    strict: bool = False,
+    backend: str = "auto",
+    threads: int = 1,
+) -> AdaptSummary:
+    """All the work of `rfcrate adapt`: reads a bundle and the takes, and writes `out`."""
+    if out.is_dir():
+        raise InputError(out, "is a folder", "Give --out a file name, such as mine.rfc.")
+    refuse_overwrite(out, force)
+    original = Bundle.read(bundle_path)
+    entries = read_data_set(data)
+    with Model(original, backend, threads) as model:
+        require_adaptable(original, model)
+        chosen = choose_takes(entries)
+        examples = load_examples(chosen, original.manifest.front_end, options, strict)
+        adapted = adapt(original, model, examples)
+    adapted.bundle.write(out)
+    classes = adapted.bundle.manifest.task.outputs
+    return AdaptSummary(
+        adapted,
+        backend=model.info.describe_backend(),
+        recordings=len(entries),
+        recordings_used=len(chosen),
+        replaced_a_head=original.head is not None,
+        dropped_classes=[name for name in original.manifest.task.outputs if name not in classes],
+    )
+
+
 def choose_takes(entries: Sequence[Entry]) -> list[Entry]:
     """The rows to adapt to: none that is marked test, and no more than the head has room for."""
     rows = [entry for entry in entries if entry.split != "test"]
     if not rows:
         fix = "Give takes that are not marked test, or remove the split column."
         raise InputError(describe(entries), "has only test recordings", fix)
-    if unlabelled := [entry for entry in rows if entry.label is None]:
-        raise InputError(unlabelled[0].name, "has no label", "Fill in the manifest's label column.")
-    classes = dict.fromkeys(entry.label for entry in rows)
-    most = _room_for_takes(len(classes))
-    return [
-        e for name in classes for e in evenly_spaced([e for e in rows if e.label == name], most)
-    ]
+    by_class: dict[str | None, list[Entry]] = {}
+    for entry in rows:
+        if entry.label is None:
+            raise InputError(entry.name, "has no label", "Fill in the manifest's label column.")
+        by_class.setdefault(entry.label, []).append(entry)
+    return _limit_takes(by_class)
 
 
 def require_adaptable(bundle: Bundle, model: Model) -> None:
@@ -62,9 +112,13 @@ def adapt(bundle: Bundle, model: Model, examples: Sequence[Example]) -> Adapted:
     window_hops = front_end.window_hops
     takes = _cut_into_takes(examples, window_hops)
     counts = _count_takes(takes)
-    kept = {IDLE} & set(manifest.graph_outputs)
-    task = Task(kind="classification", outputs=tuple(sorted({*counts, *kept})))
-    windows, labels = np.stack([_shifted(take, window_hops) for take in takes]), truth(takes, task)
+    graph_classes = manifest.graph_outputs
+    classes = set(counts)
+    if IDLE in graph_classes:
+        classes.add(IDLE)  # even with no takes of rest, which the network then goes on judging
+    task = Task(kind="classification", outputs=tuple(sorted(classes)))
+    windows = np.stack([_shifted_windows(take, window_hops) for take in takes])
+    labels = truth(takes, task)
 
     def run_graph(batch: Complexes) -> tuple[Floats, Floats]:
         outputs = model.infer_graph(batch, FEATURES)
@@ -73,46 +127,55 @@ def adapt(bundle: Bundle, model: Model, examples: Sequence[Example]) -> Adapted:
             raise InputError(bundle.source, "gives NaN or infinity for these takes", fix)
         return outputs
 
-    known = manifest.graph_outputs
-    frame_values = front_end.frame_values
+    test_windows, _ = bundle.self_test
     fit = fit_head(
-        run_graph, windows, labels, task.outputs, known, bundle.self_test[0], frame_values
+        run_graph,
+        windows,
+        labels,
+        task.outputs,
+        graph_classes,
+        test_windows,
+        front_end.frame_values,
     )
     changes = {
         "task": task,
         "detector": fit_detector(task, front_end, takes, fit.held_out_scores),
-        "adaptation": Adaptation(graph_outputs=known, takes=len(takes)),
+        "adaptation": Adaptation(graph_outputs=graph_classes, takes=len(takes)),
     }
-    answers = [known[index] for index in run_graph(windows[:, 0])[0].argmax(1)]
-    before = float(np.mean(np.array(task.outputs)[labels] == answers))
+    accuracy_before = None
+    if set(counts) <= set(graph_classes):
+        graph_scores, _ = run_graph(windows[:, 0])
+        answers = np.array(graph_classes)[graph_scores.argmax(axis=1)]
+        accuracy_before = float(np.mean(answers == np.array(task.outputs)[labels]))
     return Adapted(
         replace(bundle, manifest=manifest.model_copy(update=changes), head=fit.head),
         takes=counts,
-        accuracy_before=before if set(counts) <= set(known) else None,
-        held_out_accuracy=float(np.mean(fit.held_out_scores.argmax(1) == labels)),
+        accuracy_before=accuracy_before,
+        held_out_accuracy=float(np.mean(fit.held_out_scores.argmax(axis=1) == labels)),
     )
 
 
-def _room_for_takes(classes: int) -> int:
-    return int(np.clip(MAX_TAKES // classes, MIN_TAKES_OF_CLASS, MAX_TAKES_OF_CLASS))
+def _limit_takes(by_class: Mapping[str | None, list[Item]]) -> list[Item]:
+    """As many of each class as the head has room for, evenly spaced."""
+    most = int(np.clip(MAX_TAKES // len(by_class), MIN_TAKES_OF_CLASS, MAX_TAKES_OF_CLASS))
+    return [take for takes in by_class.values() for take in evenly_spaced(takes, most)]
 
 
 def _cut_into_takes(examples: Sequence[Example], window_hops: int) -> list[Example]:
     """A clip is one take. A long recording, as of rest, gives one for each of its windows."""
-    takes: dict[str | None, list[Example]] = {}
+    by_class: dict[str | None, list[Example]] = {}
     for example in examples:
         entry, hops = example.entry, example.hops
         starts = hops.window_starts(window_hops)
         parts = [hops[at : at + window_hops] for at in starts] if len(starts) > 1 else [hops]
-        takes.setdefault(entry.label, []).extend(Example(entry, part) for part in parts)
-    return [
-        take for own in takes.values() for take in evenly_spaced(own, _room_for_takes(len(takes)))
-    ]
+        by_class.setdefault(entry.label, []).extend(Example(entry, part) for part in parts)
+    return _limit_takes(by_class)
 
 
 def _count_takes(takes: Sequence[Example]) -> dict[str, int]:
     counts = Counter(str(take.entry.label) for take in takes)
-    folder, (rarest, fewest) = describe([take.entry for take in takes]), counts.most_common()[-1]
+    folder = describe([take.entry for take in takes])
+    rarest, fewest = counts.most_common()[-1]
     if len(counts) < 2:
         fix = "Add takes of every gesture that the bundle should tell apart."
         raise InputError(folder, f"has only one class, '{rarest}'", fix)
@@ -122,6 +185,8 @@ def _count_takes(takes: Sequence[Example]) -> dict[str, int]:
     return dict(sorted(counts.items()))
 
 
-def _shifted(take: Example, window_hops: int) -> Complexes:
-    starts = take.hops.window_starts(window_hops)[0] + (SHIFTS * window_hops).round().astype(int)
-    return np.stack([take.hops.window(start, window_hops) for start in starts])
+def _shifted_windows(take: Example, window_hops: int) -> Complexes:
+    """[shifts, tokens, values]"""
+    start = take.hops.window_starts(window_hops)[0]
+    shifts = (SHIFTS_IN_WINDOWS * window_hops).round().astype(int)
+    return np.stack([take.hops.window(start + shift, window_hops) for shift in shifts])

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rfcrate.array_types import Infer
+from rfcrate.array_types import Floats, Infer
 from rfcrate.data import Example, truth
 from rfcrate.errors import InputError
 from rfcrate.signal.front_end import FrontEnd
@@ -20,7 +20,7 @@ from rfcrate_runtime.tuning.joined_clips import JoinedClips, join_clips
 
 
 @dataclass
-class Tally:
+class EventCounts:
     clips: int = 0
     events: int = 0
     exact: int = 0  # clips with the right event and no other
@@ -45,17 +45,21 @@ def score_stream(
     settings: DetectorSettings,
     examples: Sequence[Example],
 ) -> dict[str, Any]:
-    """The keys are described in docs/json.md. A figure that the data cannot give is None."""
+    """The keys are described in docs/json.md. A figure that the data cannot give is None.
+
+    The clips are played joined, with pauses and without. Each `idle` recording is also played
+    whole, and any event in it is a false alarm.
+    """
     if task.kind != "classification":
         cause = "scores events, and a regression model has none"
         raise InputError("--stream", cause, "Leave it out.")
     clips = [each for each in examples if each.entry.label != IDLE]
     rests = [each.hops for each in examples if each.entry.label == IDLE]
     labels = truth(clips, task)
-    predicted = [infer(each.hops.windows(front_end.window_hops)).mean(0).argmax() for each in clips]
+    predicted = [clip_scores(infer, each, front_end).argmax() for each in clips]
     new_detector = partial(Detector, settings, task, front_end, infer)
-    paused = _tally(new_detector, join_clips(examples, front_end))
-    unpaused = _tally(new_detector, join_clips(examples, front_end, pauses=False))
+    paused = _count_events(new_detector, join_clips(examples, front_end))
+    back_to_back = _count_events(new_detector, join_clips(examples, front_end, pauses=False))
     false_alarms = sum(len(replay(new_detector(), hops)) for hops in rests)
     rest_s = sum(map(len, rests)) * front_end.hop_duration_s
     return {
@@ -68,12 +72,18 @@ def score_stream(
         "exact_recall": _ratio(paused.exact, paused.clips),
         "delay_s_median": paused.delay_s(0.5),
         "delay_s_p90": paused.delay_s(0.9),
-        "back_to_back_recall": unpaused.recall,
-        "back_to_back_precision": unpaused.precision,
+        "back_to_back_recall": back_to_back.recall,
+        "back_to_back_precision": back_to_back.precision,
         "rest_s": round(rest_s, 3),
         "false_alarms": false_alarms if rests else None,
         "false_alarms_per_hour": _ratio(3600 * false_alarms, rest_s),
     }
+
+
+def clip_scores(infer: Infer, clip: Example, front_end: FrontEnd) -> Floats:
+    """[outputs]: the mean over the clip's windows."""
+    windows = clip.hops.windows(front_end.window_hops)
+    return infer(windows).mean(axis=0)
 
 
 def replay(detector: Detector, hops: Hops) -> list[tuple[Event, float]]:
@@ -85,19 +95,23 @@ def replay(detector: Detector, hops: Hops) -> list[tuple[Event, float]]:
     return [(each, given_s) for each, given_s in found if isinstance(each, Event)]
 
 
-def _tally(new_detector: Callable[[], Detector], sessions: Iterable[JoinedClips]) -> Tally:
-    tally = Tally()
-    for session in sessions:
-        events = replay(new_detector(), session.hops)
-        owners = [session.take_at(event.start_s, event.end_s) for event, _ in events]
-        tally.clips += len(session.takes)
-        tally.events += len(events)
-        for take in session.takes:
-            own = [each for each, owner in zip(events, owners, strict=True) if owner is take]
-            if right := [given_s for event, given_s in own if event.label == take.label]:
-                tally.delays_s.append(right[0] - take.motion_end_s)
-                tally.exact += len(own) == 1
-    return tally
+def _count_events(
+    new_detector: Callable[[], Detector], joined_clips: Iterable[JoinedClips]
+) -> EventCounts:
+    counts = EventCounts()
+    for joined in joined_clips:
+        events = replay(new_detector(), joined.hops)
+        takes_of_events = [joined.take_at(event.start_s, event.end_s) for event, _ in events]
+        counts.clips += len(joined.takes)
+        counts.events += len(events)
+        for take in joined.takes:
+            own = [each for each, its in zip(events, takes_of_events, strict=True) if its is take]
+            right_at_s = [given_s for event, given_s in own if event.label == take.label]
+            if right_at_s:
+                counts.delays_s.append(right_at_s[0] - take.motion_end_s)
+                if len(own) == 1:
+                    counts.exact += 1
+    return counts
 
 
 def _ratio(part: float, whole: float) -> float | None:

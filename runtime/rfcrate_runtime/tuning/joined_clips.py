@@ -18,14 +18,14 @@ from rfcrate.signal.front_end import FrontEnd
 from rfcrate.signal.hops import Hops
 from rfcrate.task import IDLE
 
-PAUSE_WINDOWS = (0.5, 1.5)  # random, so that no rhythm gives the clips away
-MARGIN_SHARE = 0.15  # of a clip, at either end
+PAUSE_WINDOWS = (0.5, 1.5)  # a pause's length is random in this range, so clips have no rhythm
+MARGIN_SHARE = 0.15  # of a clip at either end, which fills pauses if no rest was recorded
 MOTION_SHARE = 0.95  # a motion has ended when this much of its power has passed
 
 
 @dataclass(frozen=True)
 class Take:
-    """The truth about one clip of a session. None of the detector's thresholds goes into it."""
+    """Where one clip and its motion lie in the joined hops, found without the detector."""
 
     label: str
     start_s: float
@@ -38,10 +38,12 @@ class Take:
 
     @property
     def motion_end_s(self) -> float:
-        return float(self.times_s[np.searchsorted(self.shares.cumsum(), MOTION_SHARE)])
+        last_hop = np.searchsorted(self.shares.cumsum(), MOTION_SHARE)
+        return float(self.times_s[last_hop])
 
     def share_within(self, first_s: float, last_s: float) -> float:
-        return float(self.shares[(first_s <= self.times_s) & (self.times_s <= last_s)].sum())
+        is_within = (first_s <= self.times_s) & (self.times_s <= last_s)
+        return float(self.shares[is_within].sum())
 
 
 @dataclass(frozen=True)
@@ -55,15 +57,15 @@ class JoinedClips:
         def overlap_s(take: Take) -> float:
             return min(end_s, take.end_s) - max(start_s, take.start_s)
 
-        later = bisect_left(self.takes, end_s, key=lambda take: take.start_s)
-        earlier = bisect_left(self.takes, start_s, hi=later, key=lambda take: take.end_s)
-        return max(self.takes[earlier:later], key=overlap_s, default=None)
+        stop = bisect_left(self.takes, end_s, key=lambda take: take.start_s)
+        first = bisect_left(self.takes, start_s, hi=stop, key=lambda take: take.end_s)
+        return max(self.takes[first:stop], key=overlap_s, default=None)
 
 
 def join_clips(
     examples: Sequence[Example], front_end: FrontEnd, pauses: bool = True, seed: int = 0
 ) -> Iterable[JoinedClips]:
-    """A session for each person in each room: their clips other than `idle`, shuffled."""
+    """For each person in each room, their clips other than `idle`, shuffled and joined."""
     random = np.random.default_rng(seed)
     clips = [each for each in examples if each.entry.label != IDLE]
     rests = [each for each in examples if each.entry.label == IDLE]
@@ -72,15 +74,19 @@ def join_clips(
         group = [group[index] for index in random.permutation(len(group))]
         group = [Example(each.entry, each.hops) for each in group]  # read from the cache once
         rest = _nearest_rest(rests, user, room, front_end.window_hops)
-        lengths = random.uniform(*PAUSE_WINDOWS, len(group) + 1) * front_end.window_hops * pauses
+        # A gap before each clip, and one after the last.
+        lengths = random.uniform(*PAUSE_WINDOWS, len(group) + 1) * front_end.window_hops
+        if not pauses:
+            lengths[:] = 0
         gaps = []
         for index, length in enumerate(lengths.round().astype(int)):
             if rest is None:
                 neighbours = [each.hops for each in group[max(index - 1, 0) : index + 1]]
                 gaps.append(_repeated(_quietest_margin(neighbours), 0, length))
             else:
-                gaps.append(_repeated(rest, int(random.integers(len(rest))), length))
-        yield _session(group, gaps, front_end)
+                start = int(random.integers(len(rest)))
+                gaps.append(_repeated(rest, start, length))
+        yield _join(group, gaps, front_end)
 
 
 def _nearest_rest(
@@ -89,46 +95,53 @@ def _nearest_rest(
     """Rest from the same room and person, where there is some."""
     if not rests:
         return None
-    likeness = [(each.entry.room == room, each.entry.user == user) for each in rests]
-    best = max(likeness)
-    nearest = [each.hops for each, alike in zip(rests, likeness, strict=True) if alike == best]
-    # A long recording of rest begins with lying down and ends with getting up.
-    return Hops.join(
-        [
-            hops[window_hops:-window_hops] if len(hops) > 4 * window_hops else hops
-            for hops in nearest
-        ]
-    )
+    matches = [(each.entry.room == room, each.entry.user == user) for each in rests]
+    best = max(matches)  # the room matters more than the person
+    nearest = [each.hops for each, match in zip(rests, matches, strict=True) if match == best]
+    return Hops.join([_without_ends(hops, window_hops) for hops in nearest])
+
+
+def _without_ends(rest: Hops, window_hops: int) -> Hops:
+    """A long recording of rest begins with lying down and ends with getting up."""
+    return rest[window_hops:-window_hops] if len(rest) > 4 * window_hops else rest
 
 
 def _quietest_margin(clips: Sequence[Hops]) -> Hops:
-    sizes = [max(1, round(MARGIN_SHARE * len(hops))) for hops in clips]
-    ends = [
-        end for hops, size in zip(clips, sizes, strict=True) for end in (hops[:size], hops[-size:])
-    ]
-    return min(ends, key=lambda end: float(end.motion_db.mean()))
+    margins = []
+    for hops in clips:
+        size = max(1, round(MARGIN_SHARE * len(hops)))
+        margins += [hops[:size], hops[-size:]]
+    return min(margins, key=lambda margin: float(margin.motion_db.mean()))
 
 
 def _repeated(hops: Hops, start: int, length: int) -> Hops:
+    """`length` hops from `start` on, going round to the beginning as often as needed."""
     which = (start + np.arange(length)) % len(hops)
     return Hops(hops.tokens[which], hops.end_s[which], hops.motion_db[which], hops.restarted[which])
 
 
-def _session(clips: Sequence[Example], gaps: Sequence[Hops], front_end: FrontEnd) -> JoinedClips:
-    after = [part for clip, gap in zip(clips, gaps[1:], strict=True) for part in (clip.hops, gap)]
-    joined = Hops.join([gaps[0], *after])
+def _join(clips: Sequence[Example], gaps: Sequence[Hops], front_end: FrontEnd) -> JoinedClips:
+    """Gap, clip, gap and so on, on one even clock."""
+    parts = [gaps[0]]
+    for clip, gap in zip(clips, gaps[1:], strict=True):
+        parts += [clip.hops, gap]
+    joined = Hops.join(parts)
     numbers = np.arange(len(joined))
     times_s = front_end.hop_span_s + numbers * front_end.hop_duration_s
-    takes, first = [], len(gaps[0])
+    restarted = numbers == 0
+
+    takes = []
+    first = len(gaps[0])
     for clip, gap in zip(clips, gaps[1:], strict=True):
-        own_s = times_s[first : first + len(clip.hops)]
-        start_s = float(own_s[0]) - front_end.hop_duration_s
-        takes.append(Take(str(clip.entry.label), start_s, own_s, _motion_shares(clip.hops)))
+        clip_times_s = times_s[first : first + len(clip.hops)]
+        start_s = float(clip_times_s[0]) - front_end.hop_duration_s
+        takes.append(Take(str(clip.entry.label), start_s, clip_times_s, _motion_shares(clip.hops)))
         first += len(clip.hops) + len(gap)
-    return JoinedClips(Hops(joined.tokens, times_s, joined.motion_db, numbers == 0), takes)
+    return JoinedClips(Hops(joined.tokens, times_s, joined.motion_db, restarted), takes)
 
 
 def _motion_shares(hops: Hops) -> Floats:
+    """Each hop's share of the power above the quietest hop's; equal shares if none is above."""
     power = 10 ** (hops.motion_db.astype(np.float64) / 10)
     excess = power - power.min() if np.ptp(power) else np.ones(len(hops))
     return excess / excess.sum()

@@ -12,17 +12,18 @@ from rfcrate.data.splits import evenly_spaced
 from rfcrate.signal.front_end import FrontEnd
 from rfcrate.task import IDLE, Task, softmax
 from rfcrate_runtime.detector.settings import DetectorSettings
+from rfcrate_runtime.tuning.event_scores import clip_scores
 from rfcrate_runtime.tuning.gate_search import tune_gate
 from rfcrate_runtime.tuning.joined_clips import join_clips
 
 MAX_CLIPS, MAX_RESTS = 240, 60  # these bound the time that tuning takes
 TEMPERATURES = np.geomspace(0.25, 8, 51)
 RECALL_TO_SPARE = 0.01  # the share of right answers that the confidence threshold may reject
-# The threshold lies at most this far from chance towards certainty. A stranger's right answers
-# are less confident than those of the people whom the model knows.
-MAX_REJECTION = 0.3
-# Live, fidgets far outnumber gestures, so a little belief in `idle` rules an event out: this many
-# times what the validation gestures get, but no less than the floor.
+# The confidence threshold lies at most this share of the way from chance to certainty, since a
+# stranger's right answers are less confident than those of the people whom the model knows.
+MAX_CONFIDENCE_SHARE = 0.3
+# Live, fidgets far outnumber gestures, so even a small probability of `idle` rules an event out.
+# The limit is this many times what real gestures get, and no less than the floor.
 IDLE_MARGIN, IDLE_FLOOR = 10.0, 0.05
 
 
@@ -35,7 +36,7 @@ def tune_detector(
     if task.kind == "regression" or not clips:
         return DetectorSettings()
     rests = evenly_spaced([each for each in validation if each.entry.label == IDLE], MAX_RESTS)
-    scores = np.stack([infer(each.hops.windows(front_end.window_hops)).mean(0) for each in clips])
+    scores = np.stack([clip_scores(infer, each, front_end) for each in clips])
     return fit_detector(task, front_end, clips, scores, rests)
 
 
@@ -49,43 +50,48 @@ def fit_detector(
     """`scores` [clips, classes] are the model's. `rests` need none, as they only fill pauses."""
     settings = DetectorSettings()
     if front_end.measures_motion:
-        settings = tune_gate(list(join_clips([*clips, *rests], front_end)), front_end)
+        joined_clips = list(join_clips([*clips, *rests], front_end))
+        settings = tune_gate(joined_clips, front_end)
     scores = np.nan_to_num(scores)
     is_true = np.array([[each.entry.label == name for name in task.outputs] for each in clips])
     temperature = _temperature(scores, is_true)
     probabilities = softmax(scores, temperature)
-    learnt = {
+    thresholds = {
         "temperature": temperature,
         "min_confidence": _min_confidence(probabilities, is_true),
         "max_idle": _max_idle(probabilities, is_true, task),
     }
-    return settings.model_copy(update=learnt)
+    return settings.model_copy(update=thresholds)
 
 
 def _temperature(scores: Floats, is_true: Bools) -> float:
-    """The one that gives the least cross-entropy.
+    """The temperature that gives the least cross-entropy. `is_true` is [clips, classes].
 
-    The labels are softened as in Platt scaling, or a few clips that are all right would prove
+    The labels are smoothed as in Platt scaling, or a few clips that are all right would prove
     every answer certain.
     """
-    doubt = 1 / (len(scores) + 2)
-    targets = (1 - doubt) * is_true + doubt / scores.shape[1]
-    logits = scores / TEMPERATURES[:, None, None]
+    smoothing = 1 / (len(scores) + 2)
+    targets = (1 - smoothing) * is_true + smoothing / scores.shape[1]
+    logits = scores / TEMPERATURES[:, None, None]  # [temperatures, clips, classes]
     log_probabilities = logits - np.logaddexp.reduce(logits, axis=2, keepdims=True)
-    return float(TEMPERATURES[(targets * log_probabilities).sum(axis=(1, 2)).argmax()])
+    cross_entropies = -(targets * log_probabilities).sum(axis=(1, 2))
+    return float(TEMPERATURES[cross_entropies.argmin()])
 
 
 def _min_confidence(probabilities: Floats, is_true: Bools) -> float:
-    right = probabilities.max(1)[probabilities.argmax(1) == is_true.argmax(1)]
-    if not len(right):
+    is_right = probabilities.argmax(axis=1) == is_true.argmax(axis=1)
+    if not is_right.any():
         return 0.0
     chance = 1 / probabilities.shape[1]
-    return min(float(np.quantile(right, RECALL_TO_SPARE)), chance + MAX_REJECTION * (1 - chance))
+    ceiling = chance + MAX_CONFIDENCE_SHARE * (1 - chance)
+    confidences = probabilities[is_right].max(axis=1)
+    return min(float(np.quantile(confidences, RECALL_TO_SPARE)), ceiling)
 
 
 def _max_idle(probabilities: Floats, is_true: Bools, task: Task) -> float:
     if IDLE not in task.outputs:
         return 1.0
     idle = task.outputs.index(IDLE)
-    of_gestures = np.quantile(probabilities[~is_true[:, idle], idle], 1 - RECALL_TO_SPARE)
-    return min(max(IDLE_MARGIN * float(of_gestures), IDLE_FLOOR), 1.0)
+    is_gesture = ~is_true[:, idle]
+    idle_in_gestures = np.quantile(probabilities[is_gesture, idle], 1 - RECALL_TO_SPARE)
+    return float(np.clip(IDLE_MARGIN * float(idle_in_gestures), IDLE_FLOOR, 1.0))

@@ -10,7 +10,7 @@ from rfcrate.errors import InputError
 from rfcrate.simulate.live import LiveSimulation
 from rfcrate.simulate.radio.wifi import encode_intel5300
 from rfcrate_runtime import Model, Reading
-from rfcrate_runtime.pipeline import MISFIT, NON_FINITE
+from rfcrate_runtime.pipeline import MISMATCHED, NON_FINITE
 from tests.support import toy
 from tests.support.backends import each_backend
 
@@ -23,12 +23,12 @@ def capture(three_waves_path):
 @pytest.fixture(scope="module")
 def rough():
     """Two gestures, with a stall, junk and a wrap of the clock between them."""
-    session = LiveSimulation(clock_start_us=2**32 - 7_000_000)
-    session.perform("wave", after_s=3.0)
-    first = session.record(8.0)
-    session.stall(5.0)
-    session.perform("push", after_s=3.0)
-    return first + b"junk" * 30 + session.record(7.0)
+    simulation = LiveSimulation(clock_start_us=2**32 - 7_000_000)
+    simulation.perform("wave", after_s=3.0)
+    first = simulation.record(8.0)
+    simulation.stall(5.0)
+    simulation.perform("push", after_s=3.0)
+    return first + b"junk" * 30 + simulation.record(7.0)
 
 
 def intel_bytes(csi, time_s):
@@ -136,7 +136,7 @@ def test_another_radio_is_refused(toy_model):
 def test_missing_antennas_are_counted_or_if_never_there_refused(toy_model, capture):
     csi, time_s = capture.csi, capture.time_s
     mixed = intel_bytes(csi[:9], time_s[:9]) + intel_bytes(csi[9:, :2], time_s[9:])
-    assert toy.replay(toy_model, mixed)[1].skipped == {MISFIT: len(csi) - 9}
+    assert toy.replay(toy_model, mixed)[1].skipped == {MISMATCHED: len(csi) - 9}
     with pytest.raises(InputError, match="but the model needs"):
         toy.replay(toy_model, intel_bytes(csi[:50, :2], time_s[:50]))
     with pytest.raises(InputError, match="but the model needs"):

@@ -11,6 +11,7 @@ import pytest
 from rich.console import Console
 
 from rfcrate.capture import CaptureOptions
+from rfcrate_runtime.detector import Detector
 from rfcrate_runtime.diagnostics.latency import Latency
 from rfcrate_runtime.outputs.terminal import LiveView
 from rfcrate_runtime.pipeline import Pipeline
@@ -110,8 +111,10 @@ def test_a_terminal_gets_the_live_view(rfcrate_command, toy_path, three_waves_pa
 def test_the_live_view_shows_motion_without_colour(toy_model, three_waves, size):
     def picture_ink(share):
         console = Console(file=io.StringIO(), width=size[0], height=size[1], no_color=True)
-        pipeline = Pipeline(toy_model.manifest, toy_model.infer, "radio", CaptureOptions())
-        view = LiveView(pipeline, "title", console)
+        manifest = toy_model.manifest
+        detector = Detector(manifest.detector, manifest.task, manifest.front_end, toy_model.infer)
+        pipeline = Pipeline(manifest.front_end, [detector], "radio", CaptureOptions())
+        view = LiveView(pipeline, detector, "title", console)
         view.hops(pipeline.tokenise(pipeline.parse(three_waves[: int(share * len(three_waves))])))
         view.close()
         assert max(map(len, console.file.getvalue().splitlines())) <= size[0]

@@ -30,7 +30,7 @@ def test_a_gesture_gives_one_event_with_its_times_once_it_has_settled():
     certainty = pytest.approx(np.exp(6) / (np.exp(6) + 2))
     assert loop.push(stream[27:28]) == [Event("push", 5.0, 6.5, certainty)]
     assert play(loop, stream[28:]) == []
-    assert (loop.hops, loop.inferences, loop.events) == (46, 1, 1)
+    assert (loop.inferences, loop.events) == (1, 1)
 
 
 def test_rest_never_runs_the_model():

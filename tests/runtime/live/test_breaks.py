@@ -91,7 +91,7 @@ def windows_and_skipped(front_end, source: Source):
         windows.append(tokens)
         return np.zeros((1, 1))
 
-    pipeline = Pipeline(manifest, infer, "radio", CaptureOptions())
+    pipeline = Pipeline.for_model(manifest, infer, "radio", CaptureOptions())
     with source:
         read, waited = source.read, []
         # The first read finds nothing, so that the loop goes on to gather what follows.

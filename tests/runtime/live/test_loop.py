@@ -67,8 +67,8 @@ def model():
 @pytest.fixture(scope="module")
 def tenths():
     """Thirty seconds of signal, as (arrival time, bytes)."""
-    session = LiveSimulation()
-    return [((n + 1) / 10, session.record(0.1)) for n in range(300)]
+    simulation = LiveSimulation()
+    return [((n + 1) / 10, simulation.record(0.1)) for n in range(300)]
 
 
 @pytest.fixture
@@ -81,7 +81,10 @@ def drive(model, monkeypatch):
             clock.sleep(inference_s)
             return model.infer(windows)
 
-        pipeline, log = Pipeline(model.manifest, infer, "radio", CaptureOptions()), Log(clock)
+        pipeline, log = (
+            Pipeline.for_model(model.manifest, infer, "radio", CaptureOptions()),
+            Log(clock),
+        )
         Loop(Radio(clock, chunks), pipeline, pace(clock), [log]).run()
         return log, pipeline.stats()
 
@@ -120,8 +123,8 @@ def test_recorded_speed_reports_each_window_when_it_is_due(drive, tenths):
 
 
 def test_live_packets_are_parsed_together_but_no_hop_waits(drive, monkeypatch):
-    session, reads, parse = LiveSimulation(), [], Pipeline.parse
-    singly = [((n + 1) / 100, session.record(0.01)) for n in range(600)]
+    simulation, reads, parse = LiveSimulation(), [], Pipeline.parse
+    singly = [((n + 1) / 100, simulation.record(0.01)) for n in range(600)]
     monkeypatch.setattr(Pipeline, "parse", lambda *both: reads.append(1) or parse(*both))
     log, _ = drive(LivePace, singly, 0.0)
     assert len(reads) < len(singly) / 3
@@ -137,7 +140,7 @@ def test_a_source_without_signal_is_explained_as_a_file_is(model, steps, value, 
     front_end = model.manifest.front_end.model_copy(update={"arrays": arrays})
     manifest = model.manifest.model_copy(update={"front_end": front_end})
     np.save(file := io.BytesIO(), np.full((steps, *model.info.csi_shape), value))
-    pipeline = Pipeline(manifest, model.infer, "radio", CaptureOptions())
+    pipeline = Pipeline.for_model(manifest, model.infer, "radio", CaptureOptions())
     with pytest.raises(InputError, match=message):
         Loop(Radio(Clock(), [(0, file.getvalue())]), pipeline, Pace(), []).run()
 

@@ -16,7 +16,7 @@ from rfcrate.data import read_data_set
 from rfcrate.simulate.live import LiveSimulation
 from rfcrate.simulate.radio.impairments import Impairments
 from rfcrate_runtime import sources
-from rfcrate_runtime.recording.packet_cutter import RecordCutter
+from rfcrate_runtime.recording.packet_cutter import PacketCutter
 from tests.support.sources import Playback, free_port, nexmon_datagram
 
 QUICK = ("--takes", 1, "--seconds", 1, "--countdown", 0)
@@ -75,7 +75,7 @@ def test_each_take_is_a_whole_capture_of_the_radios_own_bytes(record, out, radio
 def test_each_piece_of_a_real_capture_is_one_whole_packet(shared_data, name):
     path = shared_data / "captures" / name
     data, whole = path.read_bytes(), read_capture(path)
-    cutter = RecordCutter(whole.format, data)
+    cutter = PacketCutter(whole.format, data)
     chunks = (data[at : at + 333] for at in range(0, len(data), 333))
     pieces = [piece for chunk in chunks for piece in cutter.cut(chunk)]
     assert data.startswith(b"".join(pieces))
@@ -93,15 +93,15 @@ def test_labels_are_interleaved_and_counted_down(record, out):
 
 
 def test_what_arrived_before_the_start_is_not_recorded(record, out):
-    session = LiveSimulation()
-    old, new = session.record(5), session.record(5)
+    simulation = LiveSimulation()
+    old, new = simulation.record(5), simulation.record(5)
     assert record(old + new, backlog=range(len(old))).returncode == 0
     assert all(entry.path.read_bytes() in new for entry in read_data_set([out]))
 
 
 def test_what_piled_up_between_takes_is_not_recorded(record, out):
-    session = LiveSimulation()
-    first, piled_up, new = session.record(0.9), session.record(5), session.record(5)
+    simulation = LiveSimulation()
+    first, piled_up, new = simulation.record(0.9), simulation.record(5), simulation.record(5)
     record(first + piled_up + new, backlog=range(len(first), len(first + piled_up)))
     assert [entry.path.read_bytes() in new for entry in read_data_set([out])] == [False, True]
 
@@ -119,9 +119,9 @@ def test_a_poor_packet_rate_is_warned_about_once(record, settings, warning):
 
 
 def test_a_change_of_rate_and_damaged_lines_are_warned_about(record):
-    session = LiveSimulation("esp32", rate_hz=200)
-    data = session.record(1.3)
-    lines = session.record(3).splitlines(keepends=True)
+    simulation = LiveSimulation("esp32", rate_hz=200)
+    data = simulation.record(1.3)
+    lines = simulation.record(3).splitlines(keepends=True)
     data += b"".join(line[:200] + line[230:] if n % 2 else line for n, line in enumerate(lines))
     result = record(data)
     assert "the packet rate went from" in result.stderr
@@ -130,10 +130,10 @@ def test_a_change_of_rate_and_damaged_lines_are_warned_about(record):
 
 @pytest.mark.parametrize("flaw", ["no packet came for 2.0 s", "clock restarted", "link was lost"])
 def test_a_broken_take_is_asked_for_again(record, out, flaw):
-    session = LiveSimulation(impairments=Impairments(loss=0), clock_start_us=10**8)
-    before = session.record(0.5)
-    session.stall(2.0 if "packet" in flaw else 0)
-    after = stream() if "clock" in flaw else session.record(5)
+    simulation = LiveSimulation(impairments=Impairments(loss=0), clock_start_us=10**8)
+    before = simulation.record(0.5)
+    simulation.stall(2.0 if "packet" in flaw else 0)
+    after = stream() if "clock" in flaw else simulation.record(5)
     result = record(before + after, reconnect_at=len(before) if "link" in flaw else None)
     assert re.search(rf"\[1/2\].* not saved: .*{flaw}\n\[1/2\].* saved", result.stderr)
     assert [entry.path.read_bytes() in after for entry in read_data_set([out])] == [True, True]

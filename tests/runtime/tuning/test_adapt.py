@@ -14,7 +14,7 @@ from rfcrate_runtime import Model
 from rfcrate_runtime.backends import BackendUnavailable
 from rfcrate_runtime.bundle.format import Bundle
 from rfcrate_runtime.heads.descriptors import describe, fit_frame_floor
-from rfcrate_runtime.heads.kernel import likeness
+from rfcrate_runtime.heads.kernel import gaussian_kernel
 from rfcrate_runtime.heads.kernel_fit import LOGIT_SCALE, RIDGE, VOTE_PER_ODDS, fit_head
 from tests.support import toy
 from tests.support.backends import each_backend, python
@@ -25,18 +25,18 @@ GESTURES = ("circle", "push", "wave")
 
 @pytest.fixture(scope="module")
 def me(tmp_path_factory):
-    """Five takes of each gesture, three later ones, and a later session with each of them once."""
-    folder, session = tmp_path_factory.mktemp("me"), LiveSimulation(seed=3)
+    """Five takes of each gesture, three later ones, and a long recording with each once."""
+    folder, simulation = tmp_path_factory.mktemp("me"), LiveSimulation(seed=3)
     for take in range(8):
         for label in GESTURES:
             path = folder / ("takes" if take < 5 else "later") / label / f"{take}.dat"
             path.parent.mkdir(parents=True, exist_ok=True)
-            session.perform(label, after_s=0.7)
-            path.write_bytes(session.record(3.5))
-    with (folder / "session.dat").open("wb") as file:
+            simulation.perform(label, after_s=0.7)
+            path.write_bytes(simulation.record(3.5))
+    with (folder / "live.dat").open("wb") as file:
         for label in GESTURES:
-            session.perform(label, after_s=3.0)
-            file.write(session.record(7.0))
+            simulation.perform(label, after_s=3.0)
+            file.write(simulation.record(7.0))
     return folder
 
 
@@ -67,7 +67,7 @@ def test_new_gestures_are_learnt_without_torch(cli, adapted, me, backend):
 
 
 def test_the_loop_reports_the_new_gestures(cli, adapted, me):
-    done = cli("run", adapted, "--source", me / "session.dat", *PLAIN)
+    done = cli("run", adapted, "--source", me / "live.dat", *PLAIN)
     assert tuple(event["label"] for event in toy.printed_events(done.stdout)) == GESTURES
 
 
@@ -162,12 +162,12 @@ def test_a_head_that_does_not_fit_is_refused(adapted, tmp_path):
         Model(replace(bundle, head=other), "onnxruntime")
 
 
-def test_the_texture_of_a_motion_does_not_depend_on_its_place_or_speed():
+def test_the_log_covariance_of_a_motion_does_not_depend_on_its_place_or_speed():
     motion, other = 1 + toy.random_tokens((4, 6), 2)
     windows = np.zeros((4, 12, 6), np.complex64)
     windows[0, :4], windows[1, 3:11], windows[2, :4] = motion, motion.repeat(2, 0), other
-    textures = describe(windows, np.zeros((4, 1)), fit_frame_floor(windows, 3))[-1]
-    moved, different, silent = np.linalg.norm(textures[1:] - textures[0], axis=1)
+    descriptors = describe(windows, np.zeros((4, 1)), fit_frame_floor(windows, 3))[-1]
+    moved, different, silent = np.linalg.norm(descriptors[1:] - descriptors[0], axis=1)
     assert moved < 1e-3 * different and np.isfinite(silent)
 
 
@@ -196,7 +196,7 @@ def test_held_out_scores_are_those_of_a_fit_without_the_take():
     from_prior = replace(head, coefficients=0 * head.coefficients).scores(windows, features, scores)
     to_learn = LOGIT_SCALE * np.eye(3)[np.repeat(script.labels, 3)] - from_prior * [0, 0, 1]
     points = (np.hstack(describe(windows, features, head.frame_floor)) - head.centre) * head.scale
-    kernel = likeness(points, points)
+    kernel = gaussian_kernel(points, points)
     weights = np.linalg.solve(kernel[3:, 3:] + RIDGE * np.eye(33), to_learn[3:])
     expected = from_prior[0] + kernel[0, 3:] @ weights
     np.testing.assert_allclose(script.fit.held_out_scores[0], expected, atol=1e-2)

@@ -26,20 +26,20 @@ def score(examples):
 
 @pytest.mark.parametrize("rests", [[], [example("idle", rest(300))]])
 def test_joins_do_not_mark_the_clips(rests):
-    (session,) = join_clips(gesture_clips(20) + rests, FRONT_END)
-    assert not session.hops.restarted[1:].any()
-    assert np.diff(session.hops.end_s) == pytest.approx(HOP_S)
-    assert len(set(np.diff([take.start_s for take in session.takes]))) > 5
-    assert [take.label for take in session.takes] != ["push", "wave"] * 10
-    assert session.hops.motion_db.min() > SETTINGS.rest_db - 2
+    (joined,) = join_clips(gesture_clips(20) + rests, FRONT_END)
+    assert not joined.hops.restarted[1:].any()
+    assert np.diff(joined.hops.end_s) == pytest.approx(HOP_S)
+    assert len(set(np.diff([take.start_s for take in joined.takes]))) > 5
+    assert [take.label for take in joined.takes] != ["push", "wave"] * 10
+    assert joined.hops.motion_db.min() > SETTINGS.rest_db - 2
 
 
 def test_pauses_come_from_the_same_person_and_leave_out_getting_up():
     own = example("idle", move("idle", 9) + rest(100, 3) + move("idle", 9), user="a")
     other = example("idle", rest(100, -9), user="b")
-    (session,) = join_clips([other, own, *gesture_clips(20)], FRONT_END)
-    times_s = np.concatenate([take.times_s for take in session.takes])
-    pauses_db = session.hops.motion_db[~np.isin(session.hops.end_s, times_s)]
+    (joined,) = join_clips([other, own, *gesture_clips(20)], FRONT_END)
+    times_s = np.concatenate([take.times_s for take in joined.takes])
+    pauses_db = joined.hops.motion_db[~np.isin(joined.hops.end_s, times_s)]
     assert pauses_db == pytest.approx(SETTINGS.rest_db + 3, abs=1.5)
 
 

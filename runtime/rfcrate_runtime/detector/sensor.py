@@ -1,0 +1,33 @@
+"""What the pipeline needs of anything that turns signal into results, with a model or without."""
+
+from __future__ import annotations
+
+from rfcrate.capture import Packets
+from rfcrate.signal.hops import Hops
+from rfcrate_runtime.detector.events import Result
+
+
+class Sensor:
+    """A subclass overrides the method for the input that it reads: packets, hops, or both.
+
+    Neither input is ever empty. It is `stale` when the loop has fallen behind, and a sensor should
+    then skip its costly work.
+    """
+
+    # `StreamStats` describes these counts, and holds their sums over a pipeline's sensors.
+    events = 0
+    inferences = 0
+    rejected = 0
+    dropped_windows = 0
+
+    def push_packets(self, packets: Packets, stale: bool = False) -> list[Result]:  # noqa: ARG002
+        """Takes the parser's next packets, and returns the results that they complete."""
+        return []
+
+    def push(self, hops: Hops, stale: bool = False) -> list[Result]:  # noqa: ARG002
+        """Takes the front end's next hops, and returns the results that they complete."""
+        return []
+
+    def finish(self) -> list[Result]:
+        """The results that the end of the stream completes."""
+        return []
