@@ -33,6 +33,11 @@ def test_a_share_of_each_class_is_held_out_where_no_person_can_be(entries):
     assert len(train) == 8
 
 
+def test_a_person_who_made_most_of_the_recordings_is_not_held_out():
+    entries = takes("x") + takes("y") + takes("y", folder="more")
+    assert ValidationCut.by_person(entries, 0.2, seed=0).users == ()
+
+
 def test_the_cut_survives_a_moved_and_reordered_data_set():
     here, there = cut(takes("x"))[1], cut(takes("x", folder="moved")[::-1])[1]
     assert {each.path.parts[1:] for each in here} == {each.path.parts[1:] for each in there}

@@ -8,6 +8,7 @@ from tests.support.numbered_hops import numbered_hops
     [
         (numbered_hops(3), [[0, 1, 2, 3, 0]]),
         (numbered_hops(7, loud=[6]), [[3, 4, 5, 6, 7]]),
+        (numbered_hops(7, loud=[1, 5]), [[2, 3, 4, 5, 6]]),
         (numbered_hops(11), [[1, 2, 3, 4, 5], [7, 8, 9, 10, 11]]),
     ],
 )

@@ -38,3 +38,10 @@ def test_wrong_shapes_and_nan_are_refused():
         tokenise(IMAGE.swapaxes(1, 2))
     with pytest.raises(InputError, match="holds NaN or infinity"):
         tokenise(IMAGE * np.nan)
+
+
+def test_one_lost_frame_is_bridged_and_two_restart_the_window():
+    stream = FRONT_END.open()
+    hops = stream.push(FRONT_END.as_packets(np.stack([IMAGE] * 4), np.array([0.0, 1, 3, 6])))
+    assert hops.restarted.tolist() == [True, False, False, True]
+    assert stream.stalls == 1

@@ -4,6 +4,7 @@ import unicodedata
 import pytest
 
 from rfcrate.data import Entry, read_data_set
+from rfcrate.data.manifest.writing import write_manifest
 from rfcrate.errors import InputError
 from rfcrate.simulate.live import LiveSimulation
 
@@ -72,6 +73,14 @@ def test_what_is_wrong_is_named(tmp_path, content, cause):
 def entries_of(folder, text):
     (folder / "manifest.csv").write_text(text, encoding="utf-8")
     return read_data_set([folder])
+
+
+@pytest.mark.parametrize("label", ["=1+1", "-left", "@home", "'=quoted"])
+def test_a_written_label_is_no_formula_and_reads_back_the_same(tmp_path, label):
+    entry = Entry(tmp_path / "a.dat", label, (("x", -1.5),))
+    write_manifest(tmp_path / "manifest.csv", [entry])
+    assert (tmp_path / "manifest.csv").read_text() == f"path,label,x\na.dat,'{label},-1.5\n"
+    assert read_data_set([tmp_path]) == [entry]
 
 
 def test_headers_may_be_written_as_words(tmp_path):

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rfcrate.capture import gather
+from rfcrate.capture import CaptureOptions, Packets, gather
 from rfcrate.data import load_examples, read_data_set
 from rfcrate.data.tokens.augment import Augmentation, training_window, vary_packets
+from rfcrate.data.tokens.tokeniser import Tokeniser
 from rfcrate.errors import InputError
 from rfcrate.io.files import cache_folder
 from rfcrate.signal import WifiFrontEnd
@@ -41,13 +42,29 @@ def test_cached_tokens_are_used_without_reading_the_recording(entries, front_end
     assert tokens(entries, front_end) == first
 
 
-def test_the_cache_notices_new_content_new_settings_and_its_own_damage(entries, front_end):
+def test_the_cache_notices_new_settings_and_new_content(entries, front_end):
     first = tokens(entries, front_end)
     assert tokens(entries, front_end.model_copy(update={"floor_db": -30})) != first
-    for cached in cache_folder().rglob("*.npy"):
-        cached.write_bytes(cached.read_bytes()[:200])
     shutil.copy(entries[1].path, entries[0].path)
     assert tokens(entries, front_end) == [first[1], first[1], first[2]]
+
+
+def test_a_damaged_cache_file_is_made_again(entries, front_end):
+    first = tokens(entries, front_end)
+    cached = list(cache_folder().rglob("*.npy"))
+    assert len(cached) == 3
+    for file in cached:
+        file.write_bytes(file.read_bytes()[:200])
+    assert tokens(entries, front_end) == first
+
+
+def test_a_cached_variant_belongs_to_its_number_and_its_augmentation(entries, front_end):
+    def variant(number, **settings):
+        tokeniser = Tokeniser(front_end, CaptureOptions(), Augmentation(**settings))
+        return tokeniser.hops(entries[0], number).tokens.tobytes()
+
+    assert len({variant(0), variant(1), variant(2), variant(1, fading_db=9)}) == 4
+    assert variant(0, fading_db=9) == variant(0)
 
 
 def test_pauses_are_reported_whether_or_not_the_tokens_are_cached(entries, front_end, capsys):
@@ -102,6 +119,23 @@ def test_variants_differ_from_the_recording_but_keep_its_motion(entries, front_e
     plain, other = (front_end.tokenise(each, "take") for each in (recording, varied))
     assert not np.array_equal(plain.tokens[:5], other.tokens[:5])
     assert other.motion_db.max() == pytest.approx(plain.motion_db.max(), abs=3)
+
+
+def test_each_packet_augmentation_does_its_own_job_within_its_bounds(front_end):
+    shape = (1000, *front_end.layout.shape)
+    steady = Packets(front_end.layout, np.ones(shape, np.complex64), np.arange(1000) / 100)
+
+    def draws(**one):
+        settings = Augmentation(**{"stretch": 0, "packet_loss": 0, "fading_db": 0} | one)
+        return [vary_packets(steady, settings, 0, np.random.default_rng(n)) for n in range(40)]
+
+    durations = [each.time_s[-1] / steady.time_s[-1] for each in draws(stretch=0.2)]
+    assert 0.81 < min(durations) < 0.86 and 1.17 < max(durations) < 1.23
+    counts = [len(each) for each in draws(packet_loss=0.2)]
+    assert 770 < min(counts) < 850 and max(counts) > 950
+    faded = np.array([each.csi for each in draws(fading_db=3)])
+    assert (faded == faded[:, :1]).all()  # fading that changed with time would look like motion
+    assert 1.5 < np.std(20 * np.log10(abs(faded[:, 0]))) < 3.5
 
 
 def test_shifted_windows_put_the_motion_anywhere_and_never_lose_it():

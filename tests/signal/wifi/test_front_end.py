@@ -250,3 +250,18 @@ def test_a_links_lean_follows_the_direction_of_a_path_that_one_antenna_sees():
     # Antenna 1 is in link 1 as it is, and in link 2 conjugated.
     assert np.sign(leans)[:, 1:].tolist() == [[1, -1], [-1, 1]]
     assert np.abs(leans)[:, 1:].min() > 0.5
+
+
+def test_a_change_of_the_static_channel_shows_for_as_long_as_its_lag():
+    settings, time_s = WifiFrontEnd(layout=layout(), change_lags_s=(0.5, 2)), np.arange(500) / 100
+    csi = channel(time_s, doppler_hz=0, strength=0.5)
+    csi[:100] = channel(time_s[:100], strength=0)  # after 1 s, a reflector comes and stays
+    hops = hops_of(settings, csi, time_s)
+
+    def shows(at_s):
+        return (hops.between(None, at_s).tokens[-1, 0, -2:].real > 1).tolist()
+
+    assert shows(0.95) == [False, False]
+    assert shows(1.5) == [True, True]
+    assert shows(2.5) == [False, True]
+    assert shows(4.0) == [False, False]
