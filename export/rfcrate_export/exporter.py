@@ -36,7 +36,6 @@ from rfcrate_export.lowering.network import lower
 from rfcrate_export.options import DEFAULT_INT8, Int8Options
 from rfcrate_export.precision.fp16 import to_fp16
 from rfcrate_export.precision.int8 import Int8Search
-from rfcrate_export.targets.onnxruntime import with_byte_copies
 from rfcrate_export.targets.openvino import as_convolutions
 from rfcrate_export.targets.tensorrt.graph_rules import check_graph
 from rfcrate_runtime.backends.onnxruntime import onnxruntime
@@ -48,7 +47,7 @@ CALIBRATION_WINDOWS = 256
 FP32_CHECK_WINDOWS = 8
 FP32_TOLERANCE = 1e-3  # as a share of the largest score; rounding gives a thousandth of this
 # By back end, the pass that rewrites an INT8 graph into the form that it runs fastest.
-INT8_TUNINGS = {"onnxruntime": with_byte_copies, "openvino": as_convolutions}
+INT8_TUNINGS = {"openvino": as_convolutions}
 
 
 class Graphs:

@@ -59,23 +59,6 @@ def _take_planes(z: Value, planes: list[int]) -> Value:
     return z.take(planes, PLANES)
 
 
-def planes_behind(rows: Value) -> Value | None:
-    """If `rows` is `product.rows(z)`, then z times the product's gain."""
-    match rows:
-        case Value(
-            "Mul",
-            (
-                Value("Reshape", (Value("Gather", (Value() as z, np.ndarray() as order)), _)),
-                np.ndarray() as signed_gain,
-            ),
-        ):
-            tokens, gain = rows.shape[1], signed_gain[0].reshape(2, -1)
-            if z.shape[1:] != (tokens, *gain.shape):  # it shares attention's copy
-                z = z.take(order.reshape(tokens, len(ROW_PLANES), -1)[:, :2].ravel(), axis=1)
-            return z.reshape(tokens, *gain.shape) * gain
-    return None
-
-
 def product_parts(value: Value) -> tuple[Value, Product]:
     (z,) = value.inputs
     assert isinstance(z, Value)

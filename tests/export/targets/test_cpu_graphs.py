@@ -25,10 +25,11 @@ from tests.support.export_models import VARIANTS, fp32_graph, network, windows
 PRODUCTS = 1 + 3 * 2  # the embedding, and two blocks
 
 
-def quantised(graph, tokens, backend="openvino"):
+def quantised(graph, tokens):
+    """The INT8 model that every back end can take, and OpenVINO's own."""
     int8, _ = Int8Search(graph, tokens, tokens).quantise(Int8Options(ranges="max", float_layers=0))
     model, tuned = bundle_graphs(int8, "int8")
-    return model, with_weights_of(model.SerializeToString(), tuned[backend])
+    return model, with_weights_of(model.SerializeToString(), tuned["openvino"])
 
 
 def on_openvino(graph, tokens):
@@ -42,35 +43,13 @@ def on_openvino(graph, tokens):
     return compiled, np.concatenate([compiled(interleaved(each[None]))[0] for each in tokens])
 
 
-@pytest.mark.parametrize("is_tuned", [False, True])
-def test_onnx_runtime_runs_every_quantised_product_on_its_integer_kernel(is_tuned, tmp_path):
+def test_onnx_runtime_runs_every_quantised_product_on_its_integer_kernel(tmp_path):
     options = session_options(1)
     options.optimized_model_filepath = str(tmp_path / "optimised.onnx")
-    model, tuned = quantised(fp32_graph(network()), windows(), "onnxruntime")
-    onnxruntime.InferenceSession(tuned if is_tuned else model.SerializeToString(), options)
+    model, _ = quantised(fp32_graph(network()), windows())
+    onnxruntime.InferenceSession(model.SerializeToString(), options)
     found = Counter(node.op_type for node in onnx.load(tmp_path / "optimised.onnx").graph.node)
     assert (found["MatMulIntegerToFloat"], found["DequantizeLinear"]) == (PRODUCTS, 0)
-
-
-@pytest.mark.parametrize("variant", VARIANTS)
-def test_copying_bytes_changes_no_score_even_where_the_inputs_clip(variant):
-    model, tuned = quantised(fp32_graph(network(**VARIANTS[variant])), windows(1), "onnxruntime")
-    tuned, tokens = onnx.load_from_string(tuned), windows(9)
-    np.testing.assert_array_equal(GraphRunner(tuned)(tokens), GraphRunner(model)(tokens))
-    before, after = (Counter(node.op_type for node in each.graph.node) for each in (model, tuned))
-    # Each product now quantises with both signs, but for an embedding that scales its own input.
-    assert after["QuantizeLinear"] == 2 * before["QuantizeLinear"] - before["Abs"]
-
-
-def test_only_the_norms_gains_are_left_to_multiply_before_a_block_s_products(tmp_path):
-    options = session_options(1)
-    options.optimized_model_filepath = str(tmp_path / "optimised.onnx")
-    _, tuned = quantised(fp32_graph(network()), windows(), "onnxruntime")
-    onnxruntime.InferenceSession(tuned, options)
-    nodes = onnx.load(tmp_path / "optimised.onnx").graph.node
-    layers = [node.name.partition("/")[0] for node in nodes if node.op_type == "Mul"]
-    scaled = [name for name in layers if name.startswith("blocks.0") and "softmax" not in name]
-    assert len(scaled) == 2  # the feedforward step shares its one with the skip connection
 
 
 @pytest.mark.parametrize("variant", ["default", "all at once"])
