@@ -12,10 +12,14 @@ RangeMethod = Literal["max", "percentile", "mse", "entropy"]
 
 
 class Int8Options(Settings):
-    ranges: Literal["auto", RangeMethod] = "auto"  # auto: the best on the validation data
-    smoothing: float = Field(0.5, ge=0, le=1)  # how much of an outlier moves into the weights
-    compensate: bool = True  # later weights and the bias make up for each rounding error
-    float_layers: int | None = Field(None, ge=0)  # None: as few as keep the answers
+    # How a layer's input range is chosen. "auto" takes the best method on the validation data.
+    ranges: Literal["auto", RangeMethod] = "auto"
+    # SmoothQuant's strength: how much of an outlying input's size moves into its weights.
+    smoothing: float = Field(0.5, ge=0, le=1)
+    # GPTQ: the weights that are not yet rounded, and the bias, make up for each rounding error.
+    compensate: bool = True
+    # How many of the most sensitive layers stay in FP32. None: as few as keep the scores close.
+    float_layers: int | None = Field(None, ge=0)
 
 
 DEFAULT_INT8 = Int8Options()

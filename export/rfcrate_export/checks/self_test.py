@@ -14,49 +14,63 @@ from rfcrate.array_types import Complexes, Floats, Infer
 
 CANDIDATES = 32
 VECTORS = 4
-# Another back end rounds differently, so its error is a fresh draw of the same size as ours.
+# The tolerance is this many times the error seen here. Another back end rounds differently, so its
+# error is of the same size, but not the same.
 MARGIN = 3.0
-# Room for what this machine cannot show, such as a GPU that also sums in FP16.
+# These shares of the scores' range and of the largest score are added to the tolerance. They allow
+# for what cannot be seen on a CPU, such as a GPU that also sums in FP16.
 SHARE_OF_SPREAD = 0.02
 SHARE_OF_SIZE = 1e-4
+SMALLEST_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class SelfTest:
-    tokens: Complexes
-    scores: Floats
-    tolerance: float
+    tokens: Complexes  # [VECTORS, tokens, values]
+    scores: Floats  # [VECTORS, outputs]
+    tolerance: float  # the largest error in any score that passes
 
 
-def make_self_test(train: Complexes, reference: Infer, engine: Infer) -> SelfTest:
+def make_self_test(train: Complexes, pytorch: Infer, exported: Infer) -> SelfTest:
     tokens = _made_up_windows(train)
-    scores = reference(tokens)
-    error = np.abs(engine(tokens) - scores).max()
-    floor = SHARE_OF_SPREAD * np.ptp(scores, axis=0).max() + SHARE_OF_SIZE * np.abs(scores).max()
+    scores = pytorch(tokens)
+    error = np.abs(exported(tokens) - scores).max()
+    spread = np.ptp(scores, axis=0).max()
+    allowance = SHARE_OF_SPREAD * spread + SHARE_OF_SIZE * np.abs(scores).max()
+    tolerance = max(float(MARGIN * error + allowance), SMALLEST_TOLERANCE)
     chosen = _most_different(scores)
-    return SelfTest(tokens[chosen], scores[chosen], max(float(MARGIN * error + floor), 1e-6))
+    return SelfTest(tokens[chosen], scores[chosen], tolerance)
 
 
 def _made_up_windows(train: Complexes) -> Complexes:
-    """Noise with the data's level in each value, a random colour, and a burst somewhere in time."""
+    """Windows at the data's level that differ in spectrum, timing and noise, and so in scores."""
     random = np.random.default_rng(0)
     _, tokens, values = train.shape
-    level = np.sqrt(np.square(np.abs(train)).mean((0, 1)))
-    colour = random.lognormal(sigma=0.5, size=(CANDIDATES, 1, values))
-    centre, length = random.uniform([0, 0.1], [1, 0.6], (CANDIDATES, 1, 1, 2)).transpose(3, 0, 1, 2)
-    burst = 0.3 + np.exp(-np.square((np.linspace(0, 1, tokens)[:, None] - centre) / length))
+    rms = np.sqrt(np.square(np.abs(train)).mean((0, 1)))  # [values]
+    gains = random.lognormal(sigma=0.5, size=(CANDIDATES, values))
+    # A burst has a centre and a width, both as shares of the window's length.
+    bursts = random.uniform([0, 0.1], [1, 0.6], (CANDIDATES, 2))
+    noise_shares = random.uniform(0, 1, CANDIDATES)
+    time = np.linspace(0, 1, tokens)[:, None]
     windows = np.empty((CANDIDATES, tokens, values), np.complex64)
-    for index, noise in enumerate(random.uniform(0, 1, CANDIDATES)):
+    for index in range(CANDIDATES):
+        centre, width = bursts[index]
+        envelope = 0.3 + np.exp(-np.square((time - centre) / width))
         real, imaginary = random.normal(size=(2, tokens, values))
-        texture = 1 + noise * (real + 1j * imaginary - 1)
-        windows[index] = level * colour[index] * burst[index] * texture
+        # From a constant, at a share of 0, to pure noise, at 1.
+        carrier = 1 + noise_shares[index] * (real + 1j * imaginary - 1)
+        windows[index] = rms * gains[index] * envelope * carrier
     return windows
 
 
 def _most_different(scores: Floats) -> list[int]:
-    """Far apart in their scores, the first two most of all, so that no constant output passes."""
-    distances = np.abs(scores[:, None] - scores).max(-1)
+    """The candidates whose scores lie furthest apart, so that no constant output can pass.
+
+    The first two are the furthest of all, since a CPU back end runs only two as it loads.
+    """
+    distances = np.abs(scores[:, None] - scores).max(-1)  # [candidates, candidates]
     chosen = [int(distances.max(1).argmax())]
     while len(chosen) < VECTORS:
-        chosen.append(int(distances[chosen].min(0).argmax()))
+        distance_to_chosen = distances[chosen].min(0)
+        chosen.append(int(distance_to_chosen.argmax()))
     return chosen

@@ -1,4 +1,7 @@
-"""Folds gains, biases and step sizes into each other and into the products next to them."""
+"""Folds gains, biases and step sizes into each other and into the products next to them.
+
+Below, x, y and z are values of the graph, and a and b are constants.
+"""
 
 from __future__ import annotations
 
@@ -29,11 +32,13 @@ def _fold(value: Value) -> Value:
 
 
 def _scaled(x: Value, factor: Floats) -> Value:
-    if inner := _with_constant("Add", x):  # (x + a) b = x b + a b
-        return _shifted(_scaled(inner[0], factor), inner[1] * factor)
-    if inner := _with_constant("Mul", x):
-        return _scaled(inner[0], inner[1] * factor)
-    if x.op == "Product" and factor.ndim == 0:
+    if found := _with_constant("Add", x):  # (y + a) b = y b + a b
+        y, offset = found
+        return _shifted(_scaled(y, factor), offset * factor)
+    if found := _with_constant("Mul", x):  # (y a) b = y (a b)
+        y, first_factor = found
+        return _scaled(y, first_factor * factor)
+    if x.op == "Product" and factor.ndim == 0:  # (W z) b = (b W) z
         z, product = product_parts(x)
         with scope(x.layer):
             return replace(product, matrix=product.matrix * factor)(z)
@@ -41,26 +46,31 @@ def _scaled(x: Value, factor: Floats) -> Value:
 
 
 def _shifted(x: Value, offset: Floats) -> Value:
-    if inner := _with_constant("Add", x):
-        return _shifted(inner[0], inner[1] + offset)
+    if found := _with_constant("Add", x):  # (y + a) + b = y + (a + b)
+        y, first_offset = found
+        return _shifted(y, first_offset + offset)
     return x + offset if offset.any() else x
 
 
-def _sum(x: Value, y: Value) -> Value:
-    left, right = _with_constant("Add", x), _with_constant("Add", y)
-    if left and right:  # (x + a) + (y + b) = x + (y + (a + b))
-        return left[0] + _shifted(right[0], left[1] + right[1])
-    return x + y
+def _sum(left: Value, right: Value) -> Value:
+    found_left, found_right = _with_constant("Add", left), _with_constant("Add", right)
+    if found_left and found_right:  # (x + a) + (y + b) = x + (y + (a + b))
+        (x, a), (y, b) = found_left, found_right
+        return x + _shifted(y, a + b)
+    return left + right
 
 
 def _product(z: Value, product: Product) -> Value:
-    if inner := _with_constant("Add", z):  # W (z + a) = W z + W a
-        bias = product.rows_of_constant(inner[1]) @ product.matrix
-        return _shifted(_product(inner[0], product), bias)
-    if (inner := _with_constant("Mul", z)) and inner[1].ndim == 0:
-        return _product(inner[0], replace(product, matrix=product.matrix * inner[1]))
-    if inner and inner[1].ndim <= product.gain.ndim:
-        return _product(inner[0], replace(product, gain=product.gain * inner[1]))
+    if found := _with_constant("Add", z):  # W (y + a) = W y + W a
+        y, offset = found
+        bias = product.rows_of_constant(offset) @ product.matrix
+        return _shifted(_product(y, product), bias)
+    if found := _with_constant("Mul", z):
+        y, factor = found
+        if factor.ndim == 0:  # W (y a) = (a W) y
+            return _product(y, replace(product, matrix=product.matrix * factor))
+        if factor.ndim <= product.gain.ndim:  # the same for every token, so it can join the gain
+            return _product(y, replace(product, gain=product.gain * factor))
     return product(z)
 
 

@@ -14,7 +14,9 @@ from rfcrate_export.graph.values import Graph, Value, in_order
 
 OPSET = 19
 IR_VERSION = 9
-COMPARED_CONSTANT_BYTES = 2**16  # a larger constant is the same only if it is the same array
+# Constants up to this size are merged if their contents are equal. Comparing larger ones would be
+# slow, so they are merged only if they are the same array.
+COMPARED_CONSTANT_BYTES = 2**16
 
 
 def to_onnx(graph: Graph) -> onnx.ModelProto:
@@ -22,16 +24,17 @@ def to_onnx(graph: Graph) -> onnx.ModelProto:
 
 
 class Writer:
-    """Stores each constant once, so a second model only names those that the first one holds."""
+    """Stores each constant once: a later model refers by name to those of an earlier one."""
 
     def __init__(self) -> None:
-        self._uses: Counter[str] = Counter()
-        self._stored: dict[object, tuple[str, Array]] = {}  # holding an array keeps its id its own
+        self._name_counts: Counter[str] = Counter()
+        # Each array is kept beside its name, so that Python cannot give its id() to another.
+        self._stored: dict[object, tuple[str, Array]] = {}
 
     def branch(self) -> Writer:
-        """A writer that names what this one has stored so far, and nothing of other branches."""
+        """A writer whose models can refer to this one's constants, but not to another branch's."""
         other = Writer()
-        other._uses, other._stored = self._uses.copy(), self._stored.copy()
+        other._name_counts, other._stored = self._name_counts.copy(), self._stored.copy()
         return other
 
     def write(self, graph: Graph) -> onnx.ModelProto:
@@ -73,8 +76,8 @@ class Writer:
         return self._stored[key][0]
 
     def _unique(self, name: str) -> str:
-        self._uses[name] += 1
-        return name if self._uses[name] == 1 else f"{name}_{self._uses[name]}"
+        self._name_counts[name] += 1
+        return name if self._name_counts[name] == 1 else f"{name}_{self._name_counts[name]}"
 
 
 def _declaration(name: str, value: Value) -> onnx.ValueInfoProto:

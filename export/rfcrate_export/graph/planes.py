@@ -8,8 +8,8 @@ from rfcrate.array_types import Complexes, Floats
 from rfcrate.model.layers import MODULUS_EPSILON
 from rfcrate_export.graph.values import Value
 
-PLANES = -2  # the axis
-REAL, IMAGINARY = 0, 1
+PLANES = -2  # the axis of size 2
+REAL, IMAGINARY = 0, 1  # positions along it
 
 
 def as_planes(constant: Complexes) -> Floats:
@@ -21,7 +21,8 @@ def real_part(z: Value) -> Value:
 
 
 def power(z: Value) -> Value:
-    real, imaginary = real_part(z), z.take([IMAGINARY], PLANES)  # faster than a sum over the axis
+    """|z|^2, as [..., 1, width]. Taking the planes apart is faster than ReduceSum over them."""
+    real, imaginary = real_part(z), z.take([IMAGINARY], PLANES)
     return real * real + imaginary * imaginary
 
 
@@ -30,6 +31,6 @@ def modulus(z: Value) -> Value:
 
 
 def times_constant(z: Value, constant: Complexes) -> Value:
-    # (a + ib) z = a z + b (iz)
+    # (a + ib) z = a z + b (iz), where iz has the planes [-Im z, Re z]
     swapped = z.take([IMAGINARY, REAL], PLANES)
     return z * constant.real + swapped * np.stack([-constant.imag, constant.imag])

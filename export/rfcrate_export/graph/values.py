@@ -1,7 +1,8 @@
 """The form that the passes work on: immutable values, each the result of one ONNX operator.
 
-A graph is just its named outputs. A pass is a rule that `rewrite` applies to every value, so what
-nothing reads any more is gone without a pass of its own. Shapes are static but for the batch.
+A graph is a mapping from output names to values. A pass is a rule that `rewrite` applies to every
+value. A value that no output depends on is thus no longer in the graph, and needs no pass to remove
+it. Shapes are static but for the batch.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ import numpy as np
 
 from rfcrate.array_types import Array
 
-BATCH = -1
+BATCH = -1  # stands for the batch size in a shape
 Shape: TypeAlias = tuple[int, ...]
 Operand: TypeAlias = "Value | Array"  # an array is a constant
 Graph: TypeAlias = Mapping[str, "Value"]
@@ -36,7 +37,9 @@ def scope(name: str) -> Iterator[None]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Value:
-    op: str
+    """A tensor in the graph. Its methods compute nothing: each makes a new node."""
+
+    op: str  # an ONNX operator, "Input" or "Product"
     inputs: tuple[Operand, ...]
     shape: Shape
     attributes: Mapping[str, Any] = field(default_factory=dict)
@@ -65,7 +68,7 @@ class Value:
         return Value("MatMul", (self, other), (*self.shape[:-1], other.shape[-1]))
 
     def reshape(self, *sizes: int) -> Value:
-        """`sizes` are those after the batch."""
+        """`sizes` are those after the batch. Reshapes in a row become one, or none."""
         source = self.inputs[0] if self.op == "Reshape" else self
         shape = (BATCH, *sizes)
         if isinstance(source, Value) and source.shape == shape:
@@ -77,7 +80,9 @@ class Value:
         return Value("Transpose", (self,), shape, {"perm": axes})
 
     def take(self, indices: Sequence[int] | Array, axis: int) -> Value:
-        chosen, axis = _integers(indices), axis % len(self.shape)
+        """As numpy.take."""
+        chosen = _integers(indices)
+        axis %= len(self.shape)
         shape = (*self.shape[:axis], *chosen.shape, *self.shape[axis + 1 :])
         return Value("Gather", (self, chosen), shape, {"axis": axis})
 
@@ -89,9 +94,10 @@ class Value:
 
     def pad_front(self, axis: int) -> Value:
         """One slice of zeros before the others."""
-        pads = np.zeros((2, len(self.shape)), np.int64)
-        pads[0, axis] = 1
-        return Value("Pad", (self, pads.ravel()), tuple((self.shape + pads[0]).tolist()))
+        before, after = np.zeros((2, len(self.shape)), np.int64)
+        before[axis] = 1
+        shape = tuple((self.shape + before).tolist())
+        return Value("Pad", (self, np.concatenate([before, after])), shape)
 
     def _broadcast(self, op: str, other: Operand | float) -> Value:
         if isinstance(other, Value):
@@ -114,7 +120,8 @@ def concatenate(*values: Value) -> Value:
 
 def in_order(graph: Graph) -> list[Value]:
     """Every value that the outputs need, each after those it reads."""
-    done: dict[Value, None] = {}
+    # A stack in place of recursion, since a deep network would pass Python's recursion limit.
+    done: dict[Value, None] = {}  # an ordered set
     stack = list(graph.values())[::-1]
     while stack:
         waiting = [x for x in stack[-1].inputs if isinstance(x, Value) and x not in done]

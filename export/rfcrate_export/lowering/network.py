@@ -20,12 +20,16 @@ from rfcrate_export.lowering.attention import phase_attention, power_attention
 
 
 def lower(model: RFCrate, densities: bool = False) -> Graph:
-    """`tokens`, real and imaginary parts interleaved, to `scores`, `features` and `densities`."""
+    """The graph from `tokens` to `scores`, `features` and, on request, `densities`.
+
+    `tokens` is [batch, tokens, 2 * values], with real and imaginary parts interleaved.
+    """
     tokens, values = model.token_shape
     z = _embedding(model.embedding, graph_input("tokens", tokens, 2 * values))
     for index, block in enumerate(model.blocks):
         assert isinstance(block, network.Block)
-        # The head reads CLS alone, so only densities need the last block's other rows.
+        # The head reads only the CLS token, so the last block computes only that row, unless the
+        # densities need the others.
         rows = 1 if block is model.blocks[-1] and not densities else 1 + tokens
         z = _block(block, z, rows, f"blocks.{index}")
     with scope("head"):
@@ -50,7 +54,7 @@ def _embedding(module: network.Embedding, interleaved: Value) -> Value:
     with scope("embedding.norm"):
         z = _norm(module.norm, z)
     with scope("embedding.positions"):
-        # CLS is a row of zeros plus a constant, which needs no knowledge of the batch size.
+        # CLS is added to a padded row of zeros. Concatenating it would need the batch size.
         offsets = _array(module.positions).copy()
         offsets[:1] += _array(module.cls)
         return z.pad_front(axis=1) + as_planes(offsets)
@@ -83,10 +87,12 @@ def _attention(module: operators.RFMSSA, z: Value, rows: int, name: str) -> Valu
 
 
 def _proximal_step(module: operators.ProximalStep, y: Value) -> Value:
-    # The skip connection stays outside the product: inside, it would set the INT8 scale, and the
-    # rounding of Y would pass on at full size instead of times eta.
+    """Y + eta (direction(Y) - lambda), before the activation."""
+    # The skip connection could be folded into the matrix, as I + eta D. But then the identity would
+    # set the INT8 weight scale, and Y's rounding error would pass on whole instead of times eta.
     identity = torch.eye(y.shape[-1]).to(module.weight)
-    direction = Product.of(_array(module.direction(identity)).T, smoothed=False)
+    weight = _array(module.direction(identity)).T  # direction() is linear, so this is its matrix
+    direction = Product.of(weight, smoothed=False)
     threshold = as_planes(np.full(y.shape[-1], _array(module.threshold), np.complex64))
     return y + (direction(y) + -threshold) * _array(module.step)
 
@@ -96,13 +102,15 @@ def _activation(module: nn.Module, z: Value) -> Value:
         case layers.CReLU():
             return z.apply("Relu")
         case layers.ZReLU():
-            return z * z.reduce("ReduceMin", PLANES).apply("Relu").apply("Sign")
+            both_positive = z.reduce("ReduceMin", PLANES).apply("Relu").apply("Sign")  # 1 or 0
+            return z * both_positive
         case layers.ModReLU():
             size = modulus(z)
             kept = (size + _array(module.bias)).apply("Relu")
             return z * (kept / (size + layers.MODRELU_EPSILON))
         case layers.Cardioid():
-            return z * (real_part(z) / modulus(z) * 0.5 + 0.5)
+            cosine = real_part(z) / modulus(z)
+            return z * (cosine * 0.5 + 0.5)
     raise TypeError(f"no lowering for {module}")
 
 
@@ -111,17 +119,21 @@ def _head(module: network.ModulusHead | network.ComplexHead, cls: Value) -> tupl
     width = cls.shape[-1]
     if isinstance(module, network.ModulusHead):
         features = modulus(cls).reshape(width)
-        return features @ _array(module.linear.weight).T + _array(module.linear.bias), features
+        outputs = features @ _array(module.linear.weight).T + _array(module.linear.bias)
+        return outputs, features
     features = _norm(module.norm, cls)
-    z = _linear(module.linear, features, exact=True)
+    z = _linear(module.linear, features, keep_fp32=True)
     outputs = modulus(z) if module.takes_modulus else real_part(z)
     return outputs.reshape(z.shape[-1]), features.reshape(2 * width)
 
 
 def _densities(z: Value, subspaces: int) -> Value:
+    """[batch, subspaces]: the mean length of the patch tokens in each subspace."""
     _, tokens, _, width = z.shape
-    patches = z.take(range(1, tokens), axis=1).reshape(tokens - 1, 2, subspaces, width // subspaces)
-    lengths = ((patches * patches).reduce("ReduceSum", 2, 4) + layers.MODULUS_EPSILON).apply("Sqrt")
+    patches = z.take(range(1, tokens), axis=1)  # without CLS
+    patches = patches.reshape(tokens - 1, 2, subspaces, width // subspaces)
+    squared_lengths = (patches * patches).reduce("ReduceSum", 2, 4)
+    lengths = (squared_lengths + layers.MODULUS_EPSILON).apply("Sqrt")
     return lengths.reduce("ReduceMean", 1).reshape(subspaces)
 
 
@@ -129,8 +141,8 @@ def _first_rows(z: Value, rows: int) -> Value:
     return z if z.shape[1] == rows else z.take(range(rows), axis=1)
 
 
-def _linear(module: layers.ComplexLinear, z: Value, **traits: bool) -> Value:
-    z = Product.of(_array(module.weight), **traits)(z)
+def _linear(module: layers.ComplexLinear, z: Value, **product_options: bool) -> Value:
+    z = Product.of(_array(module.weight), **product_options)(z)
     return z if module.bias is None else z + as_planes(_array(module.bias))
 
 
@@ -141,15 +153,18 @@ def _norm(module: nn.Module, z: Value) -> Value:
         bias = np.stack([_array(part.bias) for part in parts])
         return _standardise(z, layers.NORM_EPSILON) * gain + bias
     assert isinstance(module, layers.ComplexNorm)
-    # With each plane centred, the variance of all 2 d numbers is half of mean |z|^2.
+    # The norm divides by the root of mean |z|^2. With each plane centred, that mean is twice the
+    # variance of all 2 * width numbers: hence half the epsilon, and sqrt(1/2) in the gain.
     _, tokens, _, width = z.shape
     centred = (z - z.reduce("ReduceMean", -1)).reshape(tokens, 2 * width)
     z = _standardise(centred, layers.NORM_EPSILON / 2).reshape(tokens, 2, width)
-    return times_constant(z, _array(module.gain) * 0.5**0.5) + as_planes(_array(module.bias))
+    gain = _array(module.gain) * 0.5**0.5
+    return times_constant(z, gain) + as_planes(_array(module.bias))
 
 
 def _standardise(x: Value, epsilon: float) -> Value:
-    # OpenVINO keeps the norm as one operator when it has three axes.
+    """Zero mean and unit variance along the last axis."""
+    # OpenVINO keeps the norm as one operator only if its input has three axes.
     ones = np.ones(x.shape[-1], np.float32)
     rows = x.reshape(math.prod(x.shape[1:-1]), len(ones))
     rows = rows.apply("LayerNormalization", ones, 0 * ones, axis=2, epsilon=epsilon)

@@ -1,6 +1,6 @@
 """FP16 where it cannot overflow: in the blocks' matrix products, which hold nearly all the work.
 
-Their inputs come from a norm, or are weighted means of what did, so no recording can make them
+Their inputs are a norm's outputs, or weighted means of those, so no recording can make them
 large. The norms, moduli, softmax and the sums between blocks stay in FP32, and so does the
 embedding unless a norm comes before it.
 """
@@ -19,7 +19,8 @@ def to_fp16(graph: Graph) -> Graph:
 
 
 def _in_fp16(z: Value, product: Product, _layer: str) -> Value:
-    if product.exact or not product.bounded:
+    if product.keep_fp32 or not product.bounded:
         return product(z)
     rows = product.rows(z).apply("Cast", to=TensorProto.FLOAT16)
-    return (rows @ product.matrix.astype(np.float16)).apply("Cast", to=TensorProto.FLOAT)
+    result = rows @ product.matrix.astype(np.float16)
+    return result.apply("Cast", to=TensorProto.FLOAT)

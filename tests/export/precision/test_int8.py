@@ -81,13 +81,24 @@ def test_compensation_beats_nearest_rounding_on_unseen_inputs(monkeypatch, rows_
     assert ours < share * np.mean((unseen @ (round_nearest(matrix) - matrix)) ** 2)
 
 
-@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("variant", [name for name in VARIANTS if name != "zrelu"])
 def test_every_variant_stays_close_and_follows_tensorrts_rules(variant):
     model = network(**VARIANTS[variant])
     graph = onnx_graph(model, "int8", TRAIN)
     check_graph(graph, variant)
-    limit = 0.5 if variant == "zrelu" else 0.1  # zReLU jumps, so any rounding can flip a value
-    assert 0.001 < deviation(GraphRunner(graph)(VALIDATION), predict(model, VALIDATION)) < limit
+    assert 0.001 < deviation(GraphRunner(graph)(VALIDATION), predict(model, VALIDATION)) < 0.1
+
+
+def test_zrelu_stays_close_in_most_windows():
+    """zReLU is discontinuous, so rounding flips a value in a few windows, and they swamp an RMS."""
+    model = network(activation="zrelu")
+    graph = onnx_graph(model, "int8", TRAIN)
+    check_graph(graph, "zrelu")
+    expected = predict(model, VALIDATION)
+    errors = GraphRunner(graph)(VALIDATION) - expected
+    deviation_by_window = np.sqrt(np.square(errors).mean(1) / expected.var(0).mean())
+    assert 0.001 < np.median(deviation_by_window) < 0.03
+    assert np.mean(deviation_by_window < 0.1) >= 0.75
 
 
 @pytest.mark.parametrize("gain", [1e-3, 1e3])

@@ -1,4 +1,7 @@
-"""The INT8 pass. Zero points are 0, weight scales are per output, and biases stay in float."""
+"""The INT8 pass. Zero points are 0, weight scales are per output, and biases stay in float.
+
+Only products with weights are quantised. Attention's own products are small, and stay in FP32.
+"""
 
 from __future__ import annotations
 
@@ -26,34 +29,40 @@ from rfcrate_export.precision.int8.weights import (
     smooth,
 )
 
-SILENCE = 1e-20  # spares a division by zero
+PEAK_EPSILON = 1e-20  # keeps a silent input from being divided by zero
 
 
 @dataclass(frozen=True, eq=False)
 class _Layer:
+    """A product with its weights rounded. A call writes it into the graph."""
+
     product: Product  # after smoothing
     inputs: Histogram
-    weights: Ints
-    weight_scales: Floats
-    bias: Floats  # [2, outputs]: the mean error that rounding the weights left
+    weights: Ints  # [2 * inputs, outputs]
+    weight_scales: Floats  # [outputs]
+    bias: Floats  # [2, outputs]: cancels the mean error from rounding the weights
 
     def __call__(self, z: Value, ranges: RangeMethod) -> Value:
         rows = self.product.rows(z)
         if self.product.bounded:
             return self._multiply(rows, choose_range(self.inputs, ranges)) + self.bias
-        # A recording may be far louder or quieter than those of the calibration.
-        peak = rows.apply("Abs").reduce("ReduceMax", -1) + SILENCE
+        # With no norm before it, the input may be far louder or quieter than in the calibration.
+        # So each row is divided by its own peak as the graph runs, and the result is scaled back.
+        peak = rows.apply("Abs").reduce("ReduceMax", -1) + PEAK_EPSILON
         return self._multiply(rows / peak, 1) * peak + self.bias
 
-    def _multiply(self, rows: Value, largest: float) -> Value:
-        scale, zero = np.array(largest / LEVELS, np.float32), np.array(0, np.int8)
-        rows = rows.apply("QuantizeLinear", scale, zero).apply("DequantizeLinear", scale, zero)
+    def _multiply(self, rows: Value, input_range: float) -> Value:
+        scale = np.array(input_range / LEVELS, np.float32)
+        zero_point = np.array(0, np.int8)
+        rows = rows.apply("QuantizeLinear", scale, zero_point)
+        rows = rows.apply("DequantizeLinear", scale, zero_point)
         stored = self.weights, self.weight_scales
-        return rows @ Value("DequantizeLinear", stored, self.weights.shape, {"axis": 1})
+        weights = Value("DequantizeLinear", stored, self.weights.shape, {"axis": 1})
+        return rows @ weights
 
 
 class Quantiser:
-    """Rounds every layer's weights once; a call then gives the graph for one choice of the rest."""
+    """Rounds the weights, which is slow, once. A call then gives a graph for any input ranges."""
 
     def __init__(
         self, graph: Graph, observed: Mapping[str, Observed], smoothing: float, compensate: bool
@@ -70,8 +79,9 @@ class Quantiser:
 
     def __call__(self, ranges: RangeMethod, float_layers: Collection[str] = ()) -> Graph:
         def rule(z: Value, product: Product, name: str) -> Value:
-            stays = name not in self._layers or name in float_layers
-            return product(z) if stays else self._layers[name](z, ranges)
+            if name in self._layers and name not in float_layers:
+                return self._layers[name](z, ranges)
+            return product(z)
 
         return fold_constants(replace_products(self._graph, rule))
 
@@ -82,10 +92,15 @@ def _quantise(product: Product, observed: Observed, smoothing: float, compensate
     peak = float((observed.peaks * np.abs(product.gain)).max())
     inputs = Histogram.of(observed.tokens * product.gain, peak)
     scales = output_scales(product.matrix)
+    in_steps = product.matrix / scales
     if not compensate:
         no_bias = np.zeros((2, len(scales)), np.float32)
-        return _Layer(product, inputs, round_nearest(product.matrix / scales), scales, no_bias)
-    rows = product.rows_of_constant(observed.tokens)
-    mean = rows.mean(0) * product.bounded  # a correction for one level would be wrong at another
-    weights = round_compensating(product.matrix / scales, np.concatenate(rows - mean))
-    return _Layer(product, inputs, weights, scales, mean @ (product.matrix - weights * scales))
+        return _Layer(product, inputs, round_nearest(in_steps), scales, no_bias)
+    # The bias cancels the error on the mean input, and GPTQ reduces it on the rest. An unbounded
+    # input has no fixed mean: a bias that suited one signal level would be wrong at another.
+    rows = product.rows_of_constant(observed.tokens)  # [tokens, 2, 2 * inputs]
+    mean = rows.mean(0) if product.bounded else np.zeros_like(rows[0])
+    centred = (rows - mean).reshape(-1, len(product.matrix))
+    weights = round_compensating(in_steps, centred)
+    bias = mean @ (product.matrix - weights * scales)
+    return _Layer(product, inputs, weights, scales, bias)

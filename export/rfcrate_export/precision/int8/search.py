@@ -1,4 +1,9 @@
-"""Settles what `Int8Options` leaves open: calibrates on training data, chooses on validation."""
+"""Chooses what `Int8Options` leaves open: the range method, and the layers that stay in FP32.
+
+Each candidate is calibrated on training windows, and judged by its deviation from FP32 on
+validation windows. What is left is about 1% of the scores' spread, which gives quantisation-aware
+fine-tuning nothing to win.
+"""
 
 from __future__ import annotations
 
@@ -12,14 +17,15 @@ from rfcrate_export.checks.parity import Int8Choice, deviation
 from rfcrate_export.graph.onnx_writer import to_onnx
 from rfcrate_export.graph.runner import GraphRunner
 from rfcrate_export.graph.values import Graph
-from rfcrate_export.options import Int8Options, RangeMethod
+from rfcrate_export.options import DEFAULT_INT8, Int8Options, RangeMethod
 from rfcrate_export.precision.int8.observation import observe
 from rfcrate_export.precision.int8.quantiser import Quantiser
 
 CHOICE_WINDOWS = 96
 SENSITIVITY_WINDOWS = 24  # every layer costs a pass over these
-ACCEPTED_DEVIATION = 0.03
-LAYERS_PER_FLOAT_LAYER = 11  # which keeps the graph near a third of FP32's size at worst
+ACCEPTED_DEVIATION = 0.03  # above this, sensitive layers go back to FP32
+# At most one layer in this many goes back, which keeps the graph near a third of FP32's size.
+LAYERS_PER_FLOAT_LAYER = 11
 
 
 class Int8Search:
@@ -51,17 +57,20 @@ class Int8Search:
     @cached_property
     def sensitivity(self) -> dict[str, float]:
         """By layer, the deviation of the scores when that layer alone is in INT8."""
-        quantiser, result = self._quantiser(Int8Options()), {}
+        quantiser = self._quantiser(DEFAULT_INT8)
+        result = {}
         with progress("layer sensitivity", len(quantiser.layers)) as advance:
             for name in quantiser.layers:
-                alone = quantiser("mse", float_layers={*quantiser.layers} - {name})
-                result[name] = self._deviation(alone, SENSITIVITY_WINDOWS)
+                others = set(quantiser.layers) - {name}
+                graph = quantiser("mse", float_layers=others)
+                result[name] = self._deviation(graph, SENSITIVITY_WINDOWS)
                 advance()
         return result
 
     def _fewest_float_layers(
         self, quantiser: Quantiser, ranges: RangeMethod, error: float
     ) -> list[str]:
+        """`error` is the deviation with every layer in INT8."""
         chosen: list[str] = []
         most = len(quantiser.layers) // LAYERS_PER_FLOAT_LAYER
         while error > ACCEPTED_DEVIATION and len(chosen) < most:
@@ -70,7 +79,7 @@ class Int8Search:
         return chosen
 
     def _most_sensitive(self, count: int) -> list[str]:
-        if not count:
+        if not count:  # the sensitivities are slow to measure
             return []
         return sorted(self.sensitivity, key=self.sensitivity.__getitem__, reverse=True)[:count]
 

@@ -15,7 +15,10 @@ PARSER_ERRORS_SHOWN = 3
 
 
 class Network:
-    """A strongly typed network. Its weights live in the parser, and it in the builder."""
+    """An ONNX graph, parsed into a strongly typed network definition.
+
+    It holds on to the builder and the parser, which own the definition's memory and its weights.
+    """
 
     def __init__(self, library: Library, graph: bytes, source: object) -> None:
         self.builder = library.create("Builder")
@@ -43,15 +46,17 @@ def build_plan(graph: bytes, input_shape: tuple[int, int], target: Target, sourc
 
 
 def _configure(builder: Any, input_shape: tuple[int, int], target: Target) -> Any:
-    api, check = target.library.api, target.library.check
+    api = target.library.api
+    check = target.library.check
     config = check(builder.create_builder_config(), "configure its builder")
-    config.set_memory_pool_limit(api.MemoryPoolType.WORKSPACE, target.profile.workspace_mib << 20)
-    config.clear_flag(api.BuilderFlag.TF32)  # it would round FP32 products to FP16's ten bits
+    workspace_bytes = target.profile.workspace_mib * 2**20
+    config.set_memory_pool_limit(api.MemoryPoolType.WORKSPACE, workspace_bytes)
+    config.clear_flag(api.BuilderFlag.TF32)  # TF32 keeps only ten bits of an FP32 mantissa
     # Each batch size has a fixed shape, and so gets kernels of its own and can be a CUDA graph.
     for batch_size in sorted(set(target.profile.batch_sizes)):
         shape = (batch_size, *input_shape)
         profile = check(builder.create_optimization_profile(), f"plan for batch {batch_size}")
-        profile.set_shape(INPUT, shape, shape, shape)
+        profile.set_shape(INPUT, shape, shape, shape)  # the smallest, the usual and the largest
         check(config.add_optimization_profile(profile) >= 0, f"plan for batch {batch_size}")
     if target.library.name == RTX:
         config.num_compute_capabilities = 1

@@ -19,7 +19,7 @@ from rfcrate.errors import InputError
 OPSETS = range(13, 21)  # per-channel scales need 13
 MAX_IR_VERSION = 10
 MAX_RANK = 8
-MAX_SHAPE_VALUES = 64  # a larger constant cannot decide a shape, so inference need not copy it
+MAX_SHAPE_VALUES = 64  # a larger constant holds weights, not a shape or a list of axes
 
 TYPES = {"FLOAT", "FLOAT16", "INT8", "INT32", "INT64", "BOOL"}
 QUANTISERS = {"QuantizeLinear", "DequantizeLinear"}
@@ -65,6 +65,8 @@ def _faults(model: onnx.ModelProto) -> Iterator[str]:
 
 
 class _TypedGraph:
+    """A graph with every tensor's type and shape inferred, and the rules that need those."""
+
     def __init__(self, model: onnx.ModelProto) -> None:
         self.constants = {each.name: each for each in model.graph.initializer}
         self.producers = {name: node for node in model.graph.node for name in node.output}
@@ -74,7 +76,8 @@ class _TypedGraph:
         self.types = _infer_types(model)
 
     def faults(self, node: NodeProto) -> Iterator[str]:
-        for name in filter(self.types.__contains__, [*node.input, *node.output]):
+        typed = [name for name in (*node.input, *node.output) if name in self.types]
+        for name in typed:
             if self._type(name) not in TYPES:
                 yield f"uses '{name}', of type {self._type(name).lower()}"
             if self._rank(name) > MAX_RANK:
@@ -109,9 +112,12 @@ class _TypedGraph:
 
     def _product_faults(self, node: NodeProto) -> Iterator[str]:
         for side, name in enumerate(node.input[:2]):
-            transposed = _attribute(node, ("transA", "transB")[side], 0)
-            summed = max(self._rank(name) - 1 - (side ^ transposed), 0)
-            if self._scale_axis(name) == summed:
+            transposed = bool(_attribute(node, ("transA", "transB")[side], 0))
+            # A product sums over the left operand's last axis and the right one's last but one.
+            # Gemm's transposition swaps the two.
+            sums_last_axis = transposed if side == 1 else not transposed
+            summed_axis = max(self._rank(name) - (1 if sums_last_axis else 2), 0)
+            if self._scale_axis(name) == summed_axis:
                 yield f"sums over the axis along which '{name}' has a scale per channel"
 
     def _scale_axis(self, name: str) -> int | None:
@@ -122,7 +128,8 @@ class _TypedGraph:
         if node.op_type == "DequantizeLinear" and self._values(node.input[1]).size > 1:
             return _attribute(node, "axis", 1) % self._rank(name)
         if node.op_type == "Transpose" and (axis := self._scale_axis(node.input[0])) is not None:
-            return _attribute(node, "perm", [*range(self._rank(name))][::-1]).index(axis)
+            reversed_axes = list(reversed(range(self._rank(name))))  # ONNX's default
+            return _attribute(node, "perm", reversed_axes).index(axis)
         return self._scale_axis(node.input[0]) if node.op_type in ("Cast", "Identity") else None
 
     def _are_constant(self, names: Iterable[str]) -> bool:
@@ -146,11 +153,13 @@ class _TypedGraph:
 
 def _einsum_faults(equation: str) -> Iterator[str]:
     operands = equation.replace(" ", "").partition("->")[0].split(",")
-    if len(operands) > 2 or any(len(set(axes)) < len(axes) for axes in operands):
+    repeats = any(len(set(axes)) < len(axes) for axes in operands)  # as in "ii", or "..."
+    if len(operands) > 2 or repeats:
         yield f"has over two operands, an ellipsis or a diagonal in '{equation}'"
 
 
 def _infer_types(model: onnx.ModelProto) -> dict[str, Any]:
+    """By tensor name. It works on a copy that declares the weights as inputs, to save memory."""
     source = model.graph
     small = [each for each in source.initializer if math.prod(each.dims) <= MAX_SHAPE_VALUES]
     constants = {
@@ -159,8 +168,8 @@ def _infer_types(model: onnx.ModelProto) -> dict[str, Any]:
     }
     inputs = {each.name: each for each in source.input} | constants
     graph = helper.make_graph(source.node, "types", [*inputs.values()], source.output, small)
-    light = helper.make_model(graph, opset_imports=model.opset_import, ir_version=model.ir_version)
-    graph = onnx.shape_inference.infer_shapes(light, check_type=True, strict_mode=True).graph
+    copy = helper.make_model(graph, opset_imports=model.opset_import, ir_version=model.ir_version)
+    graph = onnx.shape_inference.infer_shapes(copy, check_type=True, strict_mode=True).graph
     values = [*graph.input, *graph.value_info, *graph.output]
     return {each.name: each.type.tensor_type for each in values}
 

@@ -34,7 +34,7 @@ def add_plan(
         skipped = f"No TensorRT plan was built, because {reason.cause}."
         return bundle, f"{skipped} The bundle runs on a CPU as it is.\n{_advice(reason, device)}"
     note(f"Building a plan for {target.profile.title} with {target.library}; this may take minutes")
-    _warn_of_a_blind_self_test(bundle, source)
+    _warn_of_a_loose_self_test(bundle, source)
     tokens, values = bundle.manifest.front_end.token_shape
     graph = bundle.graph_for(TensorRTBackend.name)
     with target.gpu.current() if target.gpu else nullcontext():
@@ -48,17 +48,18 @@ def add_plan(
 
 
 def _advice(reason: NoTarget, device: str | None) -> str:
-    """With no sign that a GPU is meant to work here, installing its libraries would not help."""
+    """How to get a plan. It advises installing libraries only if a GPU is meant to work here."""
     if device or TENSORRT in installed_libraries() or detect_jetson():
         return reason.fix
     rtx = ", or here with --device, such as rtx-40" if RTX in installed_libraries() else ""
     return f"To add a plan, run rfcrate-export on the bundle where the GPU is{rtx}."
 
 
-def _warn_of_a_blind_self_test(bundle: Bundle, source: object) -> None:
-    """A constant halfway between the vectors' scores would pass, and so would a dead GPU."""
+def _warn_of_a_loose_self_test(bundle: Bundle, source: object) -> None:
+    """It is too loose if a constant output, halfway between the expected scores, would pass."""
     tolerance = bundle.manifest.self_test_tolerance
-    if np.ptp(bundle.self_test[1], axis=0).max() <= 2 * tolerance:
+    _, scores = bundle.self_test
+    if np.ptp(scores, axis=0).max() <= 2 * tolerance:
         warn(
             f"the self-test of {source} (limit {tolerance:.3g}) is too loose to catch a wrong "
             "plan. Check the plan with `rfcrate eval` on its GPU, or export at a higher precision."
@@ -66,6 +67,7 @@ def _warn_of_a_blind_self_test(bundle: Bundle, source: object) -> None:
 
 
 def _self_test(bundle: Bundle) -> None:
+    """The back end runs the self-test as it loads the plan."""
     try:
         TensorRTBackend(bundle, threads=1).close()
     except InputError as error:

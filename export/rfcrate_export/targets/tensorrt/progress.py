@@ -24,7 +24,7 @@ def monitored(config: Any, library: Library) -> Iterator[None]:
 
 @contextmanager
 def _interrupts_noted() -> Iterator[threading.Event]:
-    """The bindings print and swallow an exception in a callback, so Ctrl-C sets a flag."""
+    """Makes Ctrl-C set a flag: TensorRT would swallow a KeyboardInterrupt inside a callback."""
     interrupted = threading.Event()
     with ExitStack() as stack:
         in_main_thread = threading.current_thread() is threading.main_thread()
@@ -35,12 +35,14 @@ def _interrupts_noted() -> Iterator[threading.Event]:
 
 
 def _monitor(api: Any, bar: ExitStack, interrupted: threading.Event) -> Any:
+    # The class is defined here because its base comes from whichever library was loaded.
     class Monitor(api.IProgressMonitor):  # type: ignore[misc]
         """Shows the outermost phase that has more than one step. Any thread may call it."""
 
         def __init__(self) -> None:
             api.IProgressMonitor.__init__(self)
             self.lock = threading.Lock()
+            # The phase on show, if there is one, and the call that advances its bar.
             self.shown: dict[str, Callable[[], None]] = {}
 
         def phase_start(self, phase_name: str, _parent: str | None, num_steps: int) -> None:
@@ -52,7 +54,7 @@ def _monitor(api: Any, bar: ExitStack, interrupted: threading.Event) -> Any:
             with self.lock:
                 if advance := self.shown.get(phase_name):
                     advance()
-            return not interrupted.is_set()
+            return not interrupted.is_set()  # False stops the build
 
         def phase_finish(self, phase_name: str) -> None:
             with self.lock:

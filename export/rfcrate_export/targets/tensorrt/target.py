@@ -18,7 +18,7 @@ from rfcrate_runtime.backends.tensorrt.library import (
 )
 from rfcrate_runtime.backends.tensorrt.plans import architecture, fingerprint, rtx_fingerprint
 
-TURING = "7.5"
+TURING = "7.5"  # the compute capability of the RTX 20 series
 
 
 class NoTarget(InputError):
@@ -39,11 +39,13 @@ class Target:
 
     @property
     def rtx_architecture(self) -> object | None:
+        """TensorRT for RTX's constant for this GPU, or None if it has none."""
         name = architecture(str(self.profile.compute_capability)).upper()
         return getattr(self.library.api.ComputeCapability, name, None)
 
 
 def choose_target(device: str | None) -> Target:
+    """This machine's GPU if it is the one asked for; otherwise TensorRT for RTX, with no GPU."""
     if device is None:
         return _this_machine()
     profile = find_profile(device)
@@ -53,7 +55,7 @@ def choose_target(device: str | None) -> Target:
         here = _this_machine()
     except NoTarget:
         if profile.kind == "jetson" and detect_jetson():
-            raise
+            raise  # this is a Jetson, so what it lacks is the thing to report
         here = None
     if here and _same_gpu(here.profile, profile):
         return Target(here.library, profile, here.gpu)
@@ -63,21 +65,21 @@ def choose_target(device: str | None) -> Target:
     if RTX not in installed_libraries():
         cause = "this machine lacks that GPU, and only TensorRT for RTX builds without it"
         raise InputError(device, cause, how_to_install(RTX))
-    return _supported(Target(load_library(RTX), profile, None))
+    return _if_supported(Target(load_library(RTX), profile, None))
 
 
 def _this_machine() -> Target:
     try:
-        library, gpu = _local_tools()
+        library, gpu = _local_library_and_gpu()
     except RfcrateError as error:
         fix = error.fix
         if RTX in installed_libraries():
             fix = f"{fix}\nOr build for a desktop GPU elsewhere with --device, such as rtx-40."
         raise NoTarget(error.subject, error.cause, fix) from None
-    return _supported(Target(library, detect_profile(gpu.compute_capability), gpu))
+    return _if_supported(Target(library, detect_profile(gpu.compute_capability), gpu))
 
 
-def _local_tools() -> tuple[Library, Gpu]:
+def _local_library_and_gpu() -> tuple[Library, Gpu]:
     if jetson := detect_jetson():
         jetson.require_supported()
     installed = installed_libraries()
@@ -91,7 +93,7 @@ def _same_gpu(first: Profile, second: Profile) -> bool:
     return (first.kind, first.compute_capability) == (second.kind, second.compute_capability)
 
 
-def _supported(target: Target) -> Target:
+def _if_supported(target: Target) -> Target:
     capability = target.profile.compute_capability
     if target.library.name != RTX:
         return target

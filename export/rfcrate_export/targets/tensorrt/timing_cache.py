@@ -18,7 +18,7 @@ MAX_CACHE_BYTES = 2**28
 
 @contextmanager
 def timing_cache(config: Any, target: Target) -> Iterator[None]:
-    if target.library.name == RTX:  # it times nothing
+    if target.library.name == RTX:  # TensorRT for RTX times no kernels as it builds
         yield
         return
     path = cache_folder() / "tensorrt" / f"{target.fingerprint}.timings"
@@ -35,6 +35,7 @@ def timing_cache(config: Any, target: Target) -> Iterator[None]:
 
 
 def _attach(config: Any, timings: bytes) -> Any:
+    """The cache that `config` now uses, or None if TensorRT refuses these timings."""
     cache = config.create_timing_cache(timings)
     accepted = cache is not None and config.set_timing_cache(cache, ignore_mismatch=False)
     return cache if accepted else None
