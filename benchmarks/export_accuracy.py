@@ -7,8 +7,10 @@ the INT8 methods on the run's validation data. It needs the [train] and [openvin
 """
 
 import argparse
+import math
 from functools import partial
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import onnx
@@ -25,8 +27,11 @@ from rfcrate_export.checks.sampling import sample_windows
 from rfcrate_export.exporter import Exporter
 from rfcrate_export.options import Int8Options
 from rfcrate_runtime import Model
+from rfcrate_runtime.backends import BACKENDS
 from rfcrate_runtime.backends.base import interleaved
+from rfcrate_runtime.bundle import Precision
 
+CPU_BACKENDS = [name for name, spec in BACKENDS.items() if not spec.on_gpu]
 STRESS_WINDOWS = 16
 PLAIN = {"ranges": "max", "smoothing": 0, "compensate": False, "float_layers": 0}
 METHODS = {
@@ -59,11 +64,13 @@ class MatMul(OpRun):
 def in_true_fp16(graph, windows):
     """ONNX Runtime would run FP16 operators in FP32 on a CPU, and hide an overflow."""
     evaluator = ReferenceEvaluator(onnx.load_from_string(graph), new_ops=[MatMul])
-    batches = np.array_split(interleaved(windows), -(-len(windows) // STRESS_WINDOWS))
+    batches = np.array_split(interleaved(windows), math.ceil(len(windows) / STRESS_WINDOWS))
     return np.concatenate([evaluator.run(["scores"], {"tokens": each})[0] for each in batches])
 
 
 class Comparison:
+    """Table rows that compare a model with PyTorch on these recordings."""
+
     COLUMNS = "size of FP32", "largest error", "deviation", "agreement", "accuracy"
 
     def __init__(self, run, examples):
@@ -74,14 +81,15 @@ class Comparison:
         self.labels = truth(examples, run.task)
 
     def row(self, infer, share):
+        """`share` is its size over FP32's. With no `infer`, the row is PyTorch's own."""
         scores = self.outputs(infer) if infer else self.expected
-        ours, theirs = scores.argmax(1), self.expected.argmax(1)
+        answers = scores.argmax(1)
         return (
             f"{share:.1%}",
             f"{np.abs(scores - self.expected).max():.1e}",
             f"{deviation(scores, self.expected):.4f}",
-            f"{np.mean(ours == theirs):.1%}",
-            f"{np.mean(ours == self.labels):.1%}",
+            f"{np.mean(answers == self.expected.argmax(1)):.1%}",
+            f"{np.mean(answers == self.labels):.1%}",
         )
 
 
@@ -102,11 +110,11 @@ def stress_table(graph, model, windows):
 
 def report_precisions(run, exporter, examples):
     test = Comparison(run, examples)
-    bundles = {each: exporter.export(each).bundle for each in ("fp32", "fp16", "int8")}
+    bundles = {each: exporter.export(each).bundle for each in get_args(Precision)}
     sizes = {name: size(each) / size(bundles["fp32"]) for name, each in bundles.items()}
     rows = [("precision", *test.COLUMNS), ("PyTorch", *test.row(None, 1))]
     for precision in ("fp32", "int8"):
-        for backend in ("onnxruntime", "openvino"):
+        for backend in CPU_BACKENDS:
             with Model(bundles[precision], backend) as model:
                 rows.append((f"{precision}, {backend}", *test.row(model.infer, sizes[precision])))
     fp16 = partial(in_true_fp16, bundles["fp16"].graph)

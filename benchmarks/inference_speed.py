@@ -37,6 +37,7 @@ from rfcrate_export.graph.values import Value, graph_input
 from rfcrate_export.options import Int8Options
 from rfcrate_export.targets.openvino import as_convolutions
 from rfcrate_runtime import Model
+from rfcrate_runtime.backends import BACKENDS
 from rfcrate_runtime.backends.base import interleaved
 from rfcrate_runtime.backends.onnxruntime import onnxruntime, session_options
 from rfcrate_runtime.backends.openvino import import_openvino
@@ -48,6 +49,7 @@ openvino = import_openvino()
 
 LAYOUT = Layout(radio="intel5300", rx=(0, 1, 2), tx=(0,), subcarriers=tuple(range(30)))
 TASK = Task(kind="classification", outputs=tuple("abcdefghij"))
+CPU_BACKENDS = [name for name, spec in BACKENDS.items() if not spec.on_gpu]
 UNTIMED_CALLS_PER_TURN, CALLS_PER_TURN = 2, 3
 SETTLE_S = 0.01  # lets the last library's worker threads stop spinning
 LARGE_PRODUCT = 384, 1024, 1024  # rows, inputs, outputs
@@ -136,9 +138,12 @@ class Comparison:
         return Bundle(manifest, onnx_model.SerializeToString(), (test.tokens, test.scores), tuned)
 
     def jobs(self, threads):
+        """By (back end, path), a call that runs one window."""
         torch.set_num_threads(threads)
-        window, (large, rows) = self.windows[:1], large_product()
-        tokens, stock = interleaved(window), "plain lowering, stock INT8"
+        window = self.windows[:1]
+        tokens = interleaved(window)
+        large, rows = large_product()
+        stock = "plain lowering, stock INT8"
         convolution = openvino_model(to_onnx(as_convolutions(large)).SerializeToString(), rows)
         jobs = {
             ("", EAGER): torch.inference_mode()(partial(self.model, torch.tensor(window))),
@@ -149,7 +154,7 @@ class Comparison:
             ("openvino", stock): on_openvino(self.stock_openvino, tokens, threads),
             ("openvino", LARGE): on_openvino(convolution, rows, threads),
         }
-        for backend in ("onnxruntime", "openvino"):
+        for backend in CPU_BACKENDS:
             for precision, bundle in self.bundles.items():
                 infer = Model(bundle, backend, threads).infer
                 jobs[backend, f"rfcrate {precision.upper()}"] = partial(infer, window)
@@ -160,7 +165,7 @@ class Comparison:
         large_products = multiply_adds(self.graphs.fp32) / np.prod(LARGE_PRODUCT)
         rows = [("back end", "path", "ms", "times eager's speed", f"time over {OURS}")]
         for (backend, path), time_ms in sorted(ms.items(), key=lambda row: (row[0][0], -row[1])):
-            if path == LARGE:
+            if path == LARGE:  # the network's multiply-adds, at the large product's rate
                 path = f"limit, at {2e-6 * np.prod(LARGE_PRODUCT) / time_ms:.0f} GOP/s"
                 time_ms *= large_products
             ours = f"{time_ms / ms[backend, OURS]:.2f}" if backend else ""

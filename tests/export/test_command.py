@@ -31,10 +31,19 @@ def test_with_no_model_it_takes_the_newest_run_and_says_so(cli, folder):
     result = cli("export", "--engine", "fp16")
     assert result.returncode == 0
     assert "runs/wave" in result.stderr
+    assert "of the answers" not in result.stderr
     assert all(word in result.stdout for word in ("size", "largest error", "agreement"))
     bundle = Bundle.read(folder / "runs" / "wave-fp16.rfc")
     assert bundle.manifest.precision == "fp16"
     assert bool(bundle.plans) != ("No TensorRT plan was built" in result.stdout)
+
+
+def test_the_function_behind_the_verb_writes_a_bundle_and_prints_no_result(folder, capsys):
+    outcome = api.export(folder / "runs" / "wave")
+    assert outcome.out == folder / "runs" / "wave-fp32.rfc"
+    assert Bundle.read(outcome.out).graph == outcome.bundle.graph
+    assert outcome.parity.agreement == 1
+    assert capsys.readouterr().out == ""
 
 
 def test_an_onnx_name_gets_a_bundle_and_says_so(cli, folder):
@@ -54,14 +63,27 @@ def test_int8_from_a_data_set_as_json(cli, folder, simulated_data):
     assert Bundle.read("a.rfc").manifest.provenance["check"]["agreement"] == result["agreement"]
 
 
-def test_a_missed_gate_exits_3_and_keeps_the_earlier_bundle(cli, folder):
-    # Huge weights on an input that is always zero leave INT8 no steps for the others.
+def spoil_int8(folder):
+    """Huge weights on an input that is always zero leave INT8 no steps for the others."""
     weights = folder / "runs" / "wave" / "model.safetensors"
     tensors, notes = read_tensors(weights)
     for name in ("real.weight", "real.bias", "imag.weight", "imag.bias"):
         tensors[f"blocks.0.attention_norm.{name}"][0] = 0
     tensors["blocks.0.attention.project.weight"][:, 0] = 1e6
     write_tensors(weights, tensors, notes)
+
+
+def test_an_export_that_changes_many_answers_is_written_with_a_warning(cli, folder):
+    spoil_int8(folder)
+    options = "--engine int8 --ranges max --float-layers 0 --json --out a.rfc"
+    result = cli("export", "runs/wave", *options.split())
+    changed = 1 - json.loads(result.stdout)["agreement"]
+    assert f"int8 changes {changed:.1%} of the answers" in result.stderr
+    assert Bundle.read("a.rfc").manifest.precision == "int8"
+
+
+def test_a_missed_limit_exits_3_and_keeps_the_earlier_bundle(cli, folder):
+    spoil_int8(folder)
     (folder / "a.rfc").write_text("earlier")
     options = "--engine int8 --float-layers 0 --min-agreement 0.99 --out a.rfc --force"
     result = cli("export", "runs/wave", *options.split())
@@ -143,7 +165,8 @@ def test_a_run_with_nan_weights_is_refused(cli, folder):
     tensors, notes = read_tensors(weights)
     tensors["embedding.cls"][0, 0] = float("nan")
     write_tensors(weights, tensors, notes)
-    assert cli("export", "runs/wave").returncode == 2
+    result = cli("export", "runs/wave")
+    assert (result.returncode, "NaN" in result.stderr) == (2, True)
     assert not bundles_in(folder)
 
 

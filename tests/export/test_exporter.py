@@ -1,4 +1,5 @@
 from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 import onnx
@@ -10,13 +11,15 @@ from rfcrate.run import Run
 from rfcrate.task import Task
 from rfcrate.training.predict import predict_recordings
 from rfcrate_export.checks.parity import Parity, ParityLimits
+from rfcrate_export.checks.sampling import sample_windows
 from rfcrate_export.exporter import Exporter
 from rfcrate_runtime import Model
-from rfcrate_runtime.backends import BackendUnavailable, open_backend
+from rfcrate_runtime.backends import BACKENDS, BackendUnavailable, open_backend
 from rfcrate_runtime.backends.base import self_test
+from rfcrate_runtime.bundle import Precision
 from tests.support.export_models import onnx_graph
 
-PRECISIONS = "fp32", "fp16", "int8"
+PRECISIONS = get_args(Precision)
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +52,7 @@ def test_lower_precisions_are_smaller(exported):
     assert fp32 > fp16 > int8
 
 
-@pytest.mark.parametrize("backend", ["onnxruntime", "openvino"])
+@pytest.mark.parametrize("backend", [name for name, spec in BACKENDS.items() if not spec.on_gpu])
 @pytest.mark.parametrize("precision", PRECISIONS)
 def test_every_back_end_passes_the_self_test_with_room_to_spare(exported, precision, backend):
     bundle = exported[precision].bundle
@@ -82,9 +85,12 @@ def test_no_constant_output_passes_the_first_two_vectors(exported):
 def test_the_self_test_holds_no_token_of_any_recording(run, exported):
     examples = run.samples("train") + run.samples("validation")
     recorded = {token.tobytes() for each in examples for token in each.hops.tokens}
-    assert not recorded & {
-        token.tobytes() for each in exported["fp32"].bundle.self_test[0] for token in each
-    }
+
+    def holds_a_recorded_token(windows):
+        return any(token.tobytes() in recorded for window in windows for token in window)
+
+    assert holds_a_recorded_token(sample_windows(examples, run.front_end.window_hops, 4))
+    assert not holds_a_recorded_token(exported["fp32"].bundle.self_test[0])
 
 
 def test_a_regression_model_keeps_its_error_at_every_precision(run):

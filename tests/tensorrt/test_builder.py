@@ -91,6 +91,14 @@ def test_a_gpu_that_rtx_does_not_know_is_named(rtx):
     assert "does not build for compute capability 12.0" in build("rtx-50")[1]
 
 
+def test_a_link_to_a_bundle_stays_a_link_when_the_plan_is_added(tensorrt, cli, tmp_path):
+    make_bundle().write(path := tmp_path / "wave.rfc")
+    (link := tmp_path / "latest.rfc").symlink_to(path)
+    assert cli("export", link).returncode == 0
+    assert link.is_symlink()
+    assert Bundle.read(path).plans
+
+
 def test_a_graph_that_is_no_onnx_is_refused(tensorrt):
     with pytest.raises(InputError, match="wave"):
         add_plan(make_bundle(b"\xff\xff"), None, "wave")

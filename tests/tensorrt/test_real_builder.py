@@ -67,10 +67,11 @@ def test_tiny_has_at_most_half_the_layers_of_the_plain_lowering():
 
 
 def test_the_variants_cover_every_option():
-    shapes = [Architecture(width=2, blocks=1, subspaces=1, **each) for each in VARIANTS]
+    assert "zrelu" in get_args(Architecture.model_fields["activation"].annotation)
+    architectures = [Architecture(width=2, blocks=1, subspaces=1, **each) for each in VARIANTS]
     for name, field in Architecture.model_fields.items():
         options = (False, True) if field.annotation is bool else get_args(field.annotation)
-        assert {getattr(shape, name) for shape in shapes} >= set(options), name
+        assert {getattr(each, name) for each in architectures} >= set(options), name
 
 
 def test_each_generation_gets_a_plan_of_its_own(rtx_bindings):
@@ -114,6 +115,7 @@ def test_the_parser_knows_every_operator_that_our_check_passes():
     builder = library.create("Builder")
     parser = library.api.OnnxParser(builder.create_network(), library.logger)
     assert [name for name in OPERATORS if not parser.supports_operator(name)] == []
+    assert not parser.supports_operator("NoSuchOperator")
 
 
 def test_the_builder_reports_progress_and_stops_on_ctrl_c(monkeypatch, device):

@@ -66,7 +66,7 @@ def _made_up_windows(train: Complexes) -> Complexes:
 def _most_different(scores: Floats) -> list[int]:
     """The candidates whose scores lie furthest apart, so that no constant output can pass.
 
-    The first two are the furthest of all, since a CPU back end runs only two as it loads.
+    The first two are the furthest of all, since loading a bundle may run only those.
     """
     distances = np.abs(scores[:, None] - scores).max(-1)  # [candidates, candidates]
     chosen = [int(distances.max(1).argmax())]

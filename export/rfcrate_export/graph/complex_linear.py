@@ -36,7 +36,7 @@ class Product:
     gain: Floats  # [2, inputs]: it costs no step, since it shares the multiplication by the signs
     bounded: bool  # a norm comes before it, so no recording can make its input large
     keep_fp32: bool  # at every precision
-    smoothed: bool  # INT8 applies SmoothQuant to it
+    smoothed: bool  # INT8 applies SmoothQuant to it; in some layers that gains next to nothing
 
     @staticmethod
     def of(

@@ -43,6 +43,7 @@ def lower(model: RFCrate, densities: bool = False) -> Graph:
 
 
 def _embedding(module: network.Embedding, interleaved: Value) -> Value:
+    # Overlapping windows could share embedded patches, but this is about 2% of Tiny's work.
     _, tokens, numbers = interleaved.shape
     bounded = not isinstance(module.patch_norm, nn.Identity)
     with scope("embedding.patches"):

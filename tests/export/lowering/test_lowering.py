@@ -16,6 +16,7 @@ from tests.support.export_models import VARIANTS, network, onnx_graph, run, wind
 
 
 def test_the_variants_here_cover_every_choice_of_the_architecture():
+    assert "zrelu" in get_args(Architecture.model_fields["activation"].annotation)
     for name, field in Architecture.model_fields.items():
         tried = {field.default, *(each[name] for each in VARIANTS.values() if name in each)}
         assert set(get_args(field.annotation)) <= tried

@@ -7,6 +7,7 @@ from rfcrate.training.predict import predict
 from rfcrate_export.checks.parity import deviation
 from rfcrate_export.graph.complex_linear import Product
 from rfcrate_export.graph.runner import GraphRunner
+from rfcrate_export.graph.values import graph_input, scope
 from rfcrate_export.options import Int8Options, RangeMethod
 from rfcrate_export.precision.int8 import Int8Search, weights
 from rfcrate_export.precision.int8.ranges import Histogram, choose_range
@@ -126,6 +127,35 @@ def test_no_pair_of_weights_can_overflow_16_bits(compensate):
         int
     )
     assert 127 <= np.abs(rounded[0::2] + rounded[1::2]).max() <= 128
+
+
+def layer_errors(tokens, calibration, **options):
+    """INT8's error in each output of one layer, whose weights suit the level of each input."""
+    random = np.random.default_rng(0)
+    _, count, values = tokens.shape
+    weight = random.normal(size=(16, values)) + 1j * random.normal(size=(16, values))
+    weight /= np.abs(calibration).mean((0, 1))
+    planes = graph_input("tokens", count, 2 * values).reshape(count, values, 2)
+    with scope("layer"):
+        graph = {"scores": Product.of(weight)(planes.transpose(0, 1, 3, 2))}
+    search = Int8Search(graph, calibration, calibration)
+    int8, _ = search.quantise(Int8Options(ranges="max", float_layers=0, **options))
+    return run(int8, tokens) - run(graph, tokens)
+
+
+def test_smoothing_keeps_one_loud_input_from_costing_the_others_their_precision():
+    gains = np.float32([100] + [1] * 13)
+    smoothed = layer_errors(gains * VALIDATION, gains * TRAIN)
+    plain = layer_errors(gains * VALIDATION, gains * TRAIN, smoothing=0)
+    assert smoothed.std() < plain.std() / 3
+
+
+def test_the_bias_cancels_the_mean_error_of_rounding_the_weights():
+    def mean_error(compensate):
+        errors = layer_errors(VALIDATION + 10, TRAIN + 10, compensate=compensate)
+        return np.abs(errors.mean((0, 1))).mean()
+
+    assert mean_error(compensate=True) < mean_error(compensate=False) / 4
 
 
 @pytest.fixture(scope="module")
