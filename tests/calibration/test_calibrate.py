@@ -35,13 +35,12 @@ def test_a_run_is_swept_over_precisions_methods_and_back_ends(calibrated):
     methods = {each["ranges"]: each["deviation"] for each in model["int8_methods"]}
     assert list(methods) == ["max", "percentile", "mse", "entropy"]
     assert report["variants"][-1]["ranges"] == min(methods, key=methods.get)
-    assert all(deviation > 0 for deviation in model["sensitivity"].values())
+    assert min(model["sensitivity"].values()) > 0
     assert (report["data"]["validation"]["users"], report["data"]["test"]["users"]) == (
         ["p3"],
         ["p4"],
     )
-    assert report["estimates"]
-    assert all(each["estimate"] for each in report["estimates"])
+    assert {each["estimate"] for each in report["estimates"]} == {True}
     names = sorted(path.name for path in calibrated.iterdir())
     assert names == ["bundles", "recommended.rfc", "report.html", "report.json"]
     assert len(list((calibrated / "bundles").iterdir())) == 3
@@ -155,7 +154,8 @@ def test_a_failed_export_keeps_its_row(
     report = report_in(tmp_path / "report")
     failures = [row["failure"] for row in report["measurements"][0]["rows"]]
     assert failures == [None, "MemoryError: no room", "MemoryError: no room"]
-    assert all(each["failure"] for each in report["models"][0]["int8_methods"])
+    methods = report["models"][0]["int8_methods"]
+    assert [each["failure"] for each in methods] == ["MemoryError: no room"] * 4
 
 
 def test_regression_over_two_data_sets_with_no_test_split(

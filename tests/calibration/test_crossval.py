@@ -21,7 +21,8 @@ def crossval(cli, simulated_data, tmp_path):
 
 
 def test_each_person_and_room_is_measured_by_a_run_that_never_saw_them(crossval):
-    results = json.loads(crossval("--json").stdout)
+    first = crossval("--json")
+    results = json.loads(first.stdout)
     names = {by: [fold["name"] for fold in result["folds"]] for by, result in results.items()}
     assert names == {"user": ["p1", "p2", "p3"], "room": ["a/b", "hall"]}
     for by, result in results.items():
@@ -31,11 +32,12 @@ def test_each_person_and_room_is_measured_by_a_run_that_never_saw_them(crossval)
             assert fold["name"] not in {getattr(example.entry, by) for example in seen}
             assert len(seen) + fold["count"] == result["count"] == 90
     values = np.array([fold["accuracy"] for fold in results["user"]["folds"]])
-    high = values.mean() + 4.303 * values.std(ddof=1) / 3**0.5
-    assert results["user"]["accuracy_interval"][1] == pytest.approx(min(high, 1), abs=1e-3)
+    half_width = 4.303 * values.std(ddof=1) / 3**0.5  # Student's t at two degrees of freedom
+    interval = max(values.mean() - half_width, 0), min(values.mean() + half_width, 1)
+    assert results["user"]["accuracy_interval"] == pytest.approx(interval, abs=1e-3)
 
     again = crossval("--by", "room", "--engine", "fp32")
-    assert "epoch" not in again.stderr
+    assert "epoch" in first.stderr and "epoch" not in again.stderr
     assert f"accuracy {results['room']['accuracy']:.1%}" in again.stdout
     changed = crossval("ssr.weight=0")
     assert changed.returncode == 2 and "other settings or data" in changed.stderr

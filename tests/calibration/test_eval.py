@@ -57,6 +57,13 @@ def test_an_unreadable_recording_is_counted_or_stops_it(cli, evaluate, toy_file,
     assert (strict.returncode, "gone.dat" in strict.stderr) == (2, True)
 
 
+def test_outputs_that_are_not_finite_are_refused(cli, toy_file, toy_data, monkeypatch):
+    monkeypatch.setattr(Model, "infer", lambda _, tokens: np.full((len(tokens), 3), np.nan))
+    result = cli("eval", toy_file, "--data", toy_data)
+    assert (result.returncode, result.stdout) == (2, "")
+    assert "gives NaN or infinity for" in result.stderr
+
+
 def test_the_live_loop_is_scored_on_request(cli, bundle_path, simulated_data):
     lines = cli("eval", bundle_path, "--data", simulated_data, "--stream").stdout.splitlines()
     (recall,) = (line.split()[-1] for line in lines if line.startswith("Event recall"))

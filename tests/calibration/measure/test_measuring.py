@@ -1,8 +1,10 @@
 """Figures, timing, probes and estimates, each alone."""
 
 import itertools
+import shutil
 import subprocess
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -34,7 +36,7 @@ def test_regression_figures_match_a_worked_example():
     assert result.scatter == ((10, 12), (20, 17))
 
 
-def test_engines_take_turns_so_a_machine_that_slows_down_slows_all_alike(monkeypatch):
+def test_calls_take_turns_so_a_machine_that_slows_down_slows_all_alike(monkeypatch):
     clock, calls = [0.0], itertools.count()
 
     def call(cost):
@@ -64,18 +66,25 @@ def test_a_steady_load_is_noticed_though_it_slows_every_call_alike(
     assert Measurement.model_construct(rows=(row,)).was_busy == was_busy
 
 
-def test_an_engine_that_fails_while_timed_leaves_the_others():
+def test_a_call_that_fails_while_timed_leaves_the_others():
     result = timing.interleave({"sound": lambda: sum(range(99)), "broken": lambda: 1 / 0})
     assert result["broken"] == "ZeroDivisionError: division by zero"
     assert result["sound"].p50_ms > 0
 
 
-def test_engines_too_large_to_load_together_are_all_timed(toy_file, monkeypatch):
-    copy = toy_file.with_name("copy.rfc")
-    copy.write_bytes(toy_file.read_bytes())
-    monkeypatch.setattr(timing, "MAX_LOADED_BYTES", 1)
-    result = timing.time_bundles([(toy_file, "onnxruntime"), (copy, "onnxruntime")], 1)
-    assert [each.count for each in result.values()] == [timing.ROUNDS * timing.CALLS_PER_TURN] * 2
+@pytest.mark.parametrize(
+    ("bundles_that_fit", "group_sizes"), [(0, [1, 1, 1]), (2, [2, 1]), (3, [3])]
+)
+def test_bundles_too_large_to_load_together_are_timed_in_groups(
+    bundles_that_fit, group_sizes, toy_file, monkeypatch
+):
+    paths = [shutil.copy(toy_file, toy_file.with_name(f"{name}.rfc")) for name in "abc"]
+    monkeypatch.setattr(timing, "MAX_LOADED_BYTES", bundles_that_fit * toy_file.stat().st_size)
+    interleave = Mock(wraps=timing.interleave)
+    monkeypatch.setattr(timing, "interleave", interleave)
+    result = timing.time_bundles([(path, "onnxruntime") for path in paths], 1)
+    assert [len(call.args[0]) for call in interleave.call_args_list] == group_sizes
+    assert [each.count for each in result.values()] == [120] * 3
 
 
 def test_a_probe_counts_none_of_this_process_s_memory(toy_file):

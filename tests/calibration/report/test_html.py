@@ -32,7 +32,7 @@ def test_the_page_leads_with_the_recommendation_and_shows_every_part(
     assert texts(browser, ".eyebrow .badge") == ["simulated data"]
     assert texts(browser, "#recommendation li") == report["reasons"]
     assert len(texts(browser, "#trade-off .plot .mark")) == len(rows_of(report))
-    assert len(texts(browser, "#int8 rect")) == len(report["models"][0]["sensitivity"])
+    assert len(texts(browser, "#int8 rect")) == len(report["models"][0]["sensitivity"]) > 0
     assert "estimates, not measured" in texts(browser, "#estimates h2")[0]
     figures = rows_of(report)[chosen["precision"], chosen["backend"]]["validation"]
     cells = texts(browser, "#mistakes > .columns > :first-child tbody td")

@@ -15,6 +15,7 @@ from rfcrate.io import zips
 from rfcrate_runtime import Model
 from rfcrate_runtime.bundle.format import Bundle
 from rfcrate_runtime.bundle.onnx_guard import require_self_contained
+from tests.support.backends import CPU_BACKENDS
 
 
 @pytest.fixture
@@ -163,7 +164,7 @@ def test_external_data_is_found_wherever_the_schema_allows_a_tensor():
             require_self_contained(model.SerializeToString(), "b.rfc", "model.onnx")
 
 
-@pytest.mark.parametrize("backend", ["auto", "onnxruntime", "openvino"])
+@pytest.mark.parametrize("backend", ["auto", *CPU_BACKENDS])
 @pytest.mark.parametrize("member", ["graph", "cpu_graphs"])
 def test_no_back_end_is_given_a_graph_with_external_data(
     toy_bundle, tmp_path, monkeypatch, backend, member
@@ -172,7 +173,7 @@ def test_no_back_end_is_given_a_graph_with_external_data(
     onnx.save(onnx.load_from_string(toy_bundle.graph), "m.onnx", save_as_external_data=True)
     graph = (tmp_path / "m.onnx").read_bytes()
     value = graph if member == "graph" else {"onnxruntime": graph, "openvino": graph}
-    with pytest.raises(InputError, match=r"outside the bundle|not installed"):
+    with pytest.raises(InputError, match="outside the bundle"):
         Model(replace(toy_bundle, **{member: value}), backend)
 
 
