@@ -9,8 +9,13 @@ from torch.nn import functional
 from rfcrate.architecture import Architecture
 from rfcrate.signal import WifiFrontEnd
 
+ISTA_STEP = 0.1  # eta
+ISTA_THRESHOLD = 0.1  # lambda
+
 
 class CrateBlock(nn.Module):
+    """MSSA, then one step of ISTA, in real numbers. It keeps [batch, tokens, width]."""
+
     def __init__(self, width: int, subspaces: int, blocks: int) -> None:
         super().__init__()
         self.subspaces = subspaces
@@ -22,24 +27,29 @@ class CrateBlock(nn.Module):
         nn.init.normal_(self.combine.weight, std=(blocks * width) ** -0.5)
 
     def forward(self, z: Tensor) -> Tensor:
-        w = self.project(self.attention_norm(z)).unflatten(-1, (self.subspaces, -1)).transpose(1, 2)
-        mixed = functional.scaled_dot_product_attention(w, w, w)
-        y = self.ista_norm(z + self.combine(mixed.transpose(1, 2).flatten(2)))
+        w = self.project(self.attention_norm(z))
+        w = w.unflatten(-1, (self.subspaces, -1)).transpose(1, 2)  # [batch, subspaces, tokens, p]
+        attended = functional.scaled_dot_product_attention(w, w, w)
+        joined = attended.transpose(1, 2).flatten(2)  # [batch, tokens, width]
+        y = self.ista_norm(z + self.combine(joined))
         # relu(Y + eta (D^T (Y - D Y) - lambda))
-        return (y + 0.1 * ((y - y @ self.dictionary.T) @ self.dictionary - 0.1)).relu()
+        residual = y - y @ self.dictionary.T
+        return (y + ISTA_STEP * (residual @ self.dictionary - ISTA_THRESHOLD)).relu()
 
 
 class RealCrate(nn.Module):
     """CRATE on real and imaginary parts side by side, widened to as many real weights."""
 
-    def __init__(self, shape: Architecture, front_end: WifiFrontEnd, classes: int) -> None:
+    def __init__(self, architecture: Architecture, front_end: WifiFrontEnd, classes: int) -> None:
         super().__init__()
         tokens, values = front_end.token_shape
-        width = round(shape.width * 2**0.5 / shape.subspaces) * shape.subspaces
+        subspaces, depth = architecture.subspaces, architecture.blocks
+        # A complex weight is two real ones, and a block's weights grow with the width squared.
+        width = round(architecture.width * 2**0.5 / subspaces) * subspaces
         self.embed = nn.Sequential(nn.Linear(2 * values, width), nn.LayerNorm(width))
         self.cls = nn.Parameter(torch.randn(1, width))
         self.positions = nn.Parameter(0.2 * torch.randn(1 + tokens, width))
-        blocks = (CrateBlock(width, shape.subspaces, shape.blocks) for _ in range(shape.blocks))
+        blocks = (CrateBlock(width, subspaces, depth) for _ in range(depth))
         self.blocks = nn.Sequential(*blocks)
         self.head = nn.Sequential(nn.LayerNorm(width), nn.Linear(width, classes))
 
@@ -55,6 +65,7 @@ class CnnGru(nn.Module):
     def __init__(self, front_end: WifiFrontEnd, classes: int) -> None:
         super().__init__()
         self.patch = front_end.frames(front_end.patch_s), front_end.frame_values
+        # 16 channels; the 5 x 5 convolution takes 4 from each side's length, and pooling halves it.
         pooled = 16 * ((self.patch[0] - 4) // 2) * ((self.patch[1] - 4) // 2)
         self.per_patch = nn.Sequential(
             *(nn.Conv2d(2, 16, 5), nn.ReLU(), nn.MaxPool2d(2), nn.Flatten()),
@@ -64,9 +75,11 @@ class CnnGru(nn.Module):
         self.head = nn.Sequential(nn.Dropout(0.5), nn.Linear(128, classes))
 
     def forward(self, tokens: Tensor) -> Tensor:
-        images = torch.view_as_real(tokens).reshape(-1, *self.patch, 2).permute(0, 3, 1, 2)
-        steps = self.per_patch(images).unflatten(0, (len(tokens), -1))
-        return self.head(self.gru(steps)[1][0])
+        images = torch.view_as_real(tokens).reshape(-1, *self.patch, 2)
+        images = images.permute(0, 3, 1, 2)  # [batch x tokens, 2, frames, values]
+        steps = self.per_patch(images).unflatten(0, (len(tokens), -1))  # [batch, tokens, 64]
+        _, last_state = self.gru(steps)
+        return self.head(last_state[0])
 
 
 class Swin(nn.Module):
@@ -91,6 +104,8 @@ class Swin(nn.Module):
         self.swin = SwinForImageClassification(config)
 
     def forward(self, tokens: Tensor) -> Tensor:
-        frames = tokens.unflatten(-1, (-1, self.values))[:, :, -self.new_frames :].flatten(1, 2)
-        picture = torch.view_as_real(frames).permute(0, 3, 1, 2)
+        patches = tokens.unflatten(-1, (-1, self.values))  # [batch, tokens, frames, values]
+        # Patches overlap, so each adds only its newest frames to the picture.
+        frames = patches[:, :, -self.new_frames :].flatten(1, 2)
+        picture = torch.view_as_real(frames).permute(0, 3, 1, 2)  # [batch, 2, frames, values]
         return self.swin(functional.pad(picture, (0, self.padding))).logits

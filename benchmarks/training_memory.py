@@ -36,17 +36,9 @@ def measure(entries: list[Entry], copies: int, recipe: str) -> list[object]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         train = ["train", "--data", copies_of(entries, copies, folder), "--out", folder / "run"]
+        settings = ["--config", recipe, "--size=nano", *ONE_EPOCH]
         child = subprocess.Popen(
-            [
-                sys.executable,
-                "-m",
-                "rfcrate",
-                *train,
-                "--config",
-                recipe,
-                "--size=nano",
-                *ONE_EPOCH,
-            ],
+            [sys.executable, "-m", "rfcrate", *train, *settings],
             env={**os.environ, "RFCRATE_CACHE": str(folder / "cache")},
             stdout=sys.stderr,
         )
@@ -54,7 +46,8 @@ def measure(entries: list[Entry], copies: int, recipe: str) -> list[object]:
         if status:
             raise SystemExit("Training failed.")
         cached_mb = sum(path.stat().st_size for path in folder.glob("cache/**/*.npy")) / 1e6
-    peak_mb, cpu_s = usage.ru_maxrss * 1024 / 1e6, usage.ru_utime + usage.ru_stime
+    peak_mb = usage.ru_maxrss * 1024 / 1e6  # Linux counts it in KiB
+    cpu_s = usage.ru_utime + usage.ru_stime
     return [len(entries) * copies, *map(round, (cached_mb, peak_mb, cpu_s))]
 
 

@@ -12,23 +12,25 @@ from rfcrate.array_types import Array, Floats
 from rfcrate.data import Example, truth
 from rfcrate.task import Task
 
-Z_95 = 1.959964
+Z_95 = 1.959964  # 95% of a normal distribution lies within this many standard deviations
 METRIC_NAMES = {"mae": "mean absolute error", "mpjpe": "MPJPE"}
 
 
 def wilson_interval(share: float, count: int) -> list[float]:
     """The 95% interval of a proportion. It treats recordings as independent, so it is narrow."""
-    spread = Z_95**2 / count
-    centre = (share + spread / 2) / (1 + spread)
-    half = math.sqrt(share * (1 - share) * spread + spread**2 / 4) / (1 + spread)
-    return [max(centre - half, 0.0), min(centre + half, 1.0)]
+    # (p + k / 2 +- sqrt(p (1 - p) k + k^2 / 4)) / (1 + k), with k = z^2 / n
+    k = Z_95**2 / count
+    centre = (share + k / 2) / (1 + k)
+    half_width = math.sqrt(share * (1 - share) * k + k**2 / 4) / (1 + k)
+    return [max(centre - half_width, 0.0), min(centre + half_width, 1.0)]
 
 
 def mean_interval(values: Floats) -> list[float]:
     """The 95% interval of a mean error. It too treats recordings as independent."""
-    spread = float(values.std(ddof=min(1, len(values) - 1)))
-    mean, half = float(values.mean()), Z_95 * spread / math.sqrt(len(values))
-    return [max(mean - half, 0.0), mean + half]
+    mean = float(values.mean())
+    deviation = float(values.std(ddof=1)) if len(values) > 1 else 0.0
+    half_width = Z_95 * deviation / math.sqrt(len(values))
+    return [max(mean - half_width, 0.0), mean + half_width]
 
 
 def points_lost(accuracy: float, reference_accuracy: float) -> float:
@@ -44,20 +46,23 @@ def error_rise_percent(error: float, reference_error: float) -> float:
 def errors(task: Task, outputs: Floats, expected: Floats) -> Floats:
     """The error of each row of regression outputs, in the unit of the targets."""
     difference = np.subtract(outputs, expected, dtype=np.float64)
-    if task.metric == "mpjpe":  # (1 / J) sum_j ||estimate_j - truth_j||
-        return np.linalg.norm(difference[:, np.array(task.joints())], axis=2).mean(1)
+    if task.metric == "mpjpe":
+        by_joint = difference[:, np.array(task.joints())]  # [rows, joints, 2 or 3 coordinates]
+        # (1 / J) sum_j ||estimate_j - truth_j||
+        return np.linalg.norm(by_joint, axis=2).mean(1)
     return np.abs(difference).mean(1)
 
 
 def score(task: Task, outputs: Floats, examples: Sequence[Example]) -> dict[str, Any]:
     """JSON-ready figures for `outputs`, which has one row for each example."""
     expected = truth(examples, task)
-    groups = {"per_user": "user", "per_room": "room"}
+    groups = {"per_user": "user", "per_room": "room"}  # a key of the result: a field of Entry
     if task.kind == "classification":
-        name, values = "accuracy", outputs.argmax(1) == expected
+        predicted = outputs.argmax(1)
+        name, values = "accuracy", predicted == expected
         groups = {"per_class": "label", **groups}
         confusion = np.zeros((len(task.outputs),) * 2, int)  # rows are true, columns predicted
-        np.add.at(confusion, (expected, outputs.argmax(1)), 1)
+        np.add.at(confusion, (expected, predicted), 1)
         details = {
             "accuracy_interval": wilson_interval(float(values.mean()), len(values)),
             "classes": list(task.outputs),
@@ -75,7 +80,9 @@ def score(task: Task, outputs: Floats, examples: Sequence[Example]) -> dict[str,
 
 
 def _by_group(name: str, values: Array, groups: list[str | None]) -> dict[str, Any]:
-    members = {
-        group: values[np.array(groups) == group] for group in sorted(filter(None, {*groups}))
-    }
-    return {group: {name: float(own.mean()), "count": len(own)} for group, own in members.items()}
+    """The mean of `values` in each group. `groups` has each value's, or None if it is unknown."""
+    figures = {}
+    for group in sorted({group for group in groups if group}):
+        members = values[np.array(groups) == group]
+        figures[group] = {name: float(members.mean()), "count": len(members)}
+    return figures

@@ -20,11 +20,17 @@ CONFIGS = Path(__file__).parent / "configs"
 
 
 class Regularisation(Settings):
+    """Subspace regularisation (SSR), which evens out how much the subspaces are used."""
+
+    # gap is the paper's penalty. It grows with the size of the features, so give it less weight.
+    # ratio, from the authors' code, does not.
     form: Literal["gap", "ratio"] = "ratio"
     weight: float = Field(5.0, ge=0)  # 0 turns SSR off
 
 
 class Schedule(Settings):
+    """The `training` section of a recipe."""
+
     epochs: int = Field(60, ge=1)
     min_steps: int = Field(0, ge=0)  # a small data set is repeated within an epoch to reach this
     batch_size: int = Field(32, ge=1)
@@ -40,9 +46,12 @@ class Schedule(Settings):
 
 
 class Validation(Settings):
-    fraction: float = Field(0.2, gt=0, lt=1)
+    """What is held out of the training split to choose the epoch, INT8 scales and thresholds."""
+
+    fraction: float = Field(0.2, gt=0, lt=1)  # of the people, or else of each class
     users: tuple[str, ...] | None = None  # null chooses them; [] holds out a share of each class
-    refit: float = Field(0.0, ge=0, le=1)  # share of epochs to then train on those people too
+    # Afterwards, training goes on for this share of the epochs with those people added.
+    refit: float = Field(0.0, ge=0, le=1)
 
 
 class Recipe(Settings):
@@ -66,40 +75,47 @@ def shipped_recipes() -> dict[str, Path]:
 def load_recipe(name: str, size: str | None = None, overrides: Sequence[str] = ()) -> Recipe:
     """A shipped recipe or a YAML file. The file overrides its `base`, and `overrides` the file."""
     path = _locate(name, Path())
-    values = {"name": path.stem, **_with_bases(path)}
+    values = {"name": path.stem, **_read_with_bases(path)}
     changes: dict[str, Any] = {"size": size} if size else {}
     for override in overrides:
-        changes = _merged(changes, _nested(override))
+        changes = _merged(changes, _parse_override(override))
     if "size" in changes:  # a size asked for now also replaces dimensions written in the file
         values = _merged(values, {"model": _dimensions(changes["size"], "--size")})
     values = _merged(values, changes)
     values.setdefault("size", "nano")
+    # The size gives whichever dimensions are still unset.
     values = _merged({"model": _dimensions(values["size"], path)}, values)
     source = " ".join([name, *overrides])
     return validate(Recipe, values, source)
 
 
 def _locate(name: str, folder: Path) -> Path:
+    """The file of the shipped recipe `name`, or else the path `name` from `folder`."""
     shipped = shipped_recipes()
     if name in shipped:
         return shipped[name]
     path = folder / name.replace("\\", "/")
     is_there = os.path.exists(path)  # noqa: PTH110 - Path's raises on an impossible name
-    if is_there or (path.suffix and name.removesuffix(".yaml") not in shipped):
+    # A missing file is reported when it is read. "wifi-gesture.yaml" gets a suggestion instead.
+    looks_like_a_file = bool(path.suffix) and name.removesuffix(".yaml") not in shipped
+    if is_there or looks_like_a_file:
         return path
     raise InputError(name, "is neither a shipped recipe nor a file", suggest(name, shipped))
 
 
-def _with_bases(path: Path, seen: tuple[Path, ...] = ()) -> dict[str, Any]:
+def _read_with_bases(path: Path, seen: tuple[Path, ...] = ()) -> dict[str, Any]:
     values = read_yaml(path)
     if path.resolve() in seen:
         raise InputError(path, "is its own base", "Remove the loop of 'base' keys.")
     if (base := values.pop("base", None)) is None:
         return values
-    return _merged(_with_bases(_locate(str(base), path.parent), (*seen, path.resolve())), values)
+    base_path = _locate(str(base), path.parent)
+    base_values = _read_with_bases(base_path, (*seen, path.resolve()))
+    return _merged(base_values, values)
 
 
 def _dimensions(size: object, source: object) -> dict[str, Any]:
+    """The width, blocks and subspaces of a named size. An error names `source`."""
     sizes = read_yaml(CONFIGS / "sizes.yaml")
     name = str(size).lower()
     if name not in sizes:
@@ -107,7 +123,8 @@ def _dimensions(size: object, source: object) -> dict[str, Any]:
     return sizes[name]
 
 
-def _nested(override: str) -> dict[str, Any]:
+def _parse_override(override: str) -> dict[str, Any]:
+    """From a.b=1 to {"a": {"b": 1}}."""
     key, equals, text = override.partition("=")
     if not equals:
         fix = "Write it like training.epochs=30, and repeat --data before each data set."
@@ -119,6 +136,7 @@ def _nested(override: str) -> dict[str, Any]:
 
 
 def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """`base` with `changes` laid over it, at every depth."""
     merged = dict(base)
     for key, value in changes.items():
         both_nested = isinstance(value, dict) and isinstance(base.get(key), dict)

@@ -25,29 +25,29 @@ class Task(Settings):
     @model_validator(mode="after")
     def _joints_are_whole(self) -> Task:
         if self.metric == "mpjpe":
-            self.joints()
+            self.joints()  # raises if a coordinate is missing
         return self
 
     def joints(self) -> list[list[int]]:
-        """For each joint, the places among `outputs` of JOINT_x, JOINT_y and, in 3D, JOINT_z."""
-        places: dict[str, dict[str, int]] = {}
-        for place, name in enumerate(self.outputs):
+        """For each joint, the indices in `outputs` of JOINT_x, JOINT_y and, in 3D, JOINT_z."""
+        joints: dict[str, dict[str, int]] = {}  # by joint, then by axis
+        for index, name in enumerate(self.outputs):
             joint, _, axis = name.rpartition("_")
             if not joint or axis not in ("x", "y", "z"):
                 raise ValueError(f"MPJPE needs targets named like wrist_x, found '{name}'")
-            places.setdefault(joint, {})[axis] = place
-        axes = "xyz" if any("z" in own for own in places.values()) else "xy"
-        for joint, own in places.items():
-            if missing := [axis for axis in axes if axis not in own]:
+            joints.setdefault(joint, {})[axis] = index
+        axes = "xyz" if any("z" in coordinates for coordinates in joints.values()) else "xy"
+        for joint, coordinates in joints.items():
+            if missing := [axis for axis in axes if axis not in coordinates]:
                 raise ValueError(
-                    f"expected targets of shape [{len(places)} joints, {len(axes)}], "
+                    f"expected targets of shape [{len(joints)} joints, {len(axes)}], "
                     f"found [{len(self.outputs)}] without '{joint}_{missing[0]}'"
                 )
-        return [[own[axis] for axis in axes] for own in places.values()]
+        return [[coordinates[axis] for axis in axes] for coordinates in joints.values()]
 
 
 def softmax(scores: Floats, temperature: float = 1.0) -> Floats:
     """A classifier's logits as probabilities, along the last axis."""
     shifted = scores - scores.max(axis=-1, keepdims=True)  # so that exp() cannot overflow
-    odds = np.exp(shifted / temperature)
-    return odds / odds.sum(axis=-1, keepdims=True)
+    exponentials = np.exp(shifted / temperature)
+    return exponentials / exponentials.sum(axis=-1, keepdims=True)

@@ -23,31 +23,35 @@ def demo(
     """
     import torch  # first, so that a missing [train] extra is named before anything is written
 
-    torch.set_num_threads(1)  # for nano, more gain little, and stall if other work takes a core
+    # More threads gain little on a network this small, and all stall if other work takes a core.
+    torch.set_num_threads(1)
     refuse_overwrite(out, force)
-    data, run, bundle, report = (out / name for name in ("data", "nano", "gestures.rfc", "report"))
+    data, run = out / "data", out / "nano"
+    bundle, report = out / "gestures.rfc", out / "report"
     replace = ["--force"] if force else []
     brief = ["training.epochs=8", "training.min_steps=200", "augment.variants=3"]
-    fast_hands = "front_end.max_doppler_hz=30"  # the simulated ones pass the recipe's 15 Hz
+    # The simulated hands move fast enough to go beyond the recipe's 15 Hz of Doppler shift.
+    settings = [*brief, "front_end.max_doppler_hz=30"]
 
     say("All data in this demo is SIMULATED, so its accuracy says nothing about a real room.")
     say("\n# Simulate people gesturing between two WiFi cards.")
-    _step("simulate", "wifi", "--out", data, *replace)
+    _run_verb("simulate", "wifi", "--out", data, *replace)
     say("\n# Train RF-CRATE.")
-    _step("train", "--data", data, "--size", "nano", "--out", run, *brief, fast_hands, *replace)
+    _run_verb("train", "--data", data, "--size", "nano", "--out", run, *settings, *replace)
     say("\n# Lower it to an INT8 bundle.")
-    _step("export", run, "--engine", "int8", "--out", bundle, *replace)
+    _run_verb("export", run, "--engine", "int8", "--out", bundle, *replace)
     say("\n# Replay a new person's recording through the loop.")
-    _step("run", bundle, "--source", data / "session.dat")
+    _run_verb("run", bundle, "--source", data / "session.dat")
     performed = json.loads((data / "session.json").read_text())
     say(f"The simulated person did: {', '.join(event['label'] for event in performed)}")
     say("\n# Weigh accuracy against latency.")
-    _step("calibrate", run, "--data", data, "--out", report, *replace)
+    _run_verb("calibrate", run, "--data", data, "--out", report, *replace)
     say(f"\nThat was simulated data. The report is {report / 'report.html'}")
     say("With a radio of your own, start at: rfcrate record --help")
 
 
-def _step(*arguments: object) -> None:
+def _run_verb(*arguments: object) -> None:
+    """Shows the command as a user would type it, then runs it. A failure ends the demo."""
     from rfcrate.cli import main
 
     words = [str(argument) for argument in arguments]

@@ -30,9 +30,9 @@ def import_checkpoint(
 
     names = None if outputs is None else [name.strip() for name in outputs.split(",")]
     run = import_run(weights, config, out, names, force)
-    shape, task = run.architecture, run.task
+    architecture, task = run.architecture, run.task
     say(
-        f"{out}: {shape.blocks} blocks of width {shape.width}, "
+        f"{out}: {architecture.blocks} blocks of width {architecture.width}, "
         f"{run.metrics['parameters']:,} parameters, {task.kind} with {len(task.outputs)} outputs"
     )
     note(f"Next: rfcrate export {shlex.quote(str(out))} --engine fp32")

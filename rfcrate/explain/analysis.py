@@ -27,9 +27,11 @@ MASKED_SUBSPACES = 2  # as in the paper
 
 @dataclass(frozen=True)
 class Masking:
+    """How well the classes are told apart with some subspaces left out."""
+
     name: str
-    masked: tuple[int, ...]
-    centroid_accuracy: float
+    masked: tuple[int, ...]  # the subspaces left out
+    centroid_accuracy: float  # of the nearest class mean, on the other subspaces' densities
     network_score: float  # accuracy, or a regression's error
 
 
@@ -47,6 +49,7 @@ class Analysis:
 
     @cached_property
     def untrained(self) -> Trace:
+        """The control: what it shows too comes from the architecture, and not from learning."""
         return self._trace(with_untrained_blocks(self.model))
 
     @cached_property
@@ -55,6 +58,7 @@ class Analysis:
 
     @cached_property
     def mistaken(self) -> Bools:
+        """For each window, whether it got the wrong class."""
         if not self.classifies:
             return np.zeros(len(self.outputs), bool)
         return self.outputs.argmax(1) != self.sample.expected
@@ -77,8 +81,8 @@ class Analysis:
         return subspaces.occupancy(self._mass)
 
     @property
-    def excess(self) -> Floats:
-        """Of each occupancy over an even share, as a part of that share."""
+    def occupancy_excess(self) -> Floats:
+        """K P(k | c) - 1: 0 where a subspace has an even share of a class, and 1 at twice that."""
         return self.occupancy * self.run.architecture.subspaces - 1
 
     @property
@@ -87,6 +91,7 @@ class Analysis:
 
     @property
     def favoured_classes(self) -> list[str]:
+        """For each subspace, the class that is densest in it."""
         return [self.sample.names[index] for index in self._mass.argmax(0)]
 
     @cached_property
@@ -101,14 +106,16 @@ class Analysis:
     def typical_windows(self) -> list[int]:
         """For each class, the window whose CLS token lies nearest the class's mean."""
         cls, classes = self.trained.cls, self.sample.classes
-        members = [np.flatnonzero(classes == each) for each in range(len(self.sample.names))]
-        return [
-            int(own[np.linalg.norm(cls[own] - cls[own].mean(0), axis=1).argmin()])
-            for own in members
-        ]
+        typical = []
+        for class_index in range(len(self.sample.names)):
+            members = np.flatnonzero(classes == class_index)
+            distances = np.linalg.norm(cls[members] - cls[members].mean(0), axis=1)
+            typical.append(int(members[distances.argmin()]))
+        return typical
 
     @cached_property
     def _mass(self) -> Floats:
+        """The paper's M, [classes, subspaces]: each class's mean densities."""
         return subspaces.class_means(self.trained.densities, self.sample.classes)
 
     def _masking(self, name: str, masked: tuple[int, ...]) -> Masking:

@@ -23,13 +23,14 @@ class Map:
 
 def draw_map(features: Floats, classes: Ints) -> Map:
     nearest = NearestNeighbors(n_neighbors=1).fit(features).kneighbors(return_distance=False)
-    points = _flattened(features)
+    points = _embed_in_plane(features)
     agreement = float(np.mean(classes[nearest[:, 0]] == classes))
-    return Map(points, _label_places(points, classes), agreement)
+    return Map(points, _label_positions(points, classes), agreement)
 
 
-def _flattened(features: Floats) -> Floats:
-    if not np.ptp(features, axis=0).any():  # t-SNE would draw a pattern that is not there
+def _embed_in_plane(features: Floats) -> Floats:
+    """[windows, features] -> [windows, 2], by t-SNE, scaled to run from 0 to 1."""
+    if not np.ptp(features, axis=0).any():  # all alike: t-SNE would invent a pattern
         return np.full((len(features), 2), 0.5)
     perplexity = min(MAX_PERPLEXITY, (len(features) - 1) / 3)
     start = "pca" if features.shape[1] > 1 else "random"
@@ -37,14 +38,18 @@ def _flattened(features: Floats) -> Floats:
     return (points - points.min(0)) / np.ptp(points, axis=0).clip(1e-12)
 
 
-def _label_places(points: Floats, classes: Ints) -> dict[int, Floats]:
-    """The most central point of each class that no earlier name covers."""
-    places: dict[int, Floats] = {}
-    for each in range(classes.max() + 1):
-        own = points[classes == each]
-        central_first = own[np.linalg.norm(own[:, None] - own, axis=-1).sum(1).argsort()]
-        for place in central_first:
-            if all((np.abs(place - taken) > LABEL_SIZE).any() for taken in places.values()):
-                places[each] = place
+def _label_positions(points: Floats, classes: Ints) -> dict[int, Floats]:
+    """Where to name each class: its most central point that no earlier name covers."""
+    positions: dict[int, Floats] = {}
+    for class_index in range(classes.max() + 1):
+        members = points[classes == class_index]
+        distance_to_others = np.linalg.norm(members[:, None] - members, axis=-1).sum(1)
+        for point in members[distance_to_others.argsort()]:
+            if not any(_labels_overlap(point, taken) for taken in positions.values()):
+                positions[class_index] = point
                 break
-    return places
+    return positions
+
+
+def _labels_overlap(first: Floats, second: Floats) -> bool:
+    return bool((np.abs(first - second) <= LABEL_SIZE).all())

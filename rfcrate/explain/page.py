@@ -24,7 +24,8 @@ MAX_OVERLAYS = 24
 def render_report(analyses: Sequence[Analysis], split: str) -> str:
     """The page is about the first run. A second joins it in occupancy and masking."""
     main = analyses[0]
-    traces, classes = {"trained": main.trained, "untrained": main.untrained}, main.sample.classes
+    traces = {"trained": main.trained, "untrained": main.untrained}
+    classes = main.sample.classes
     cls = main.trained.cls
     return render_page(
         "rfcrate.explain",
@@ -33,9 +34,9 @@ def render_report(analyses: Sequence[Analysis], split: str) -> str:
         main=main,
         split=split,
         recordings=len(set(main.sample.entries)),
-        differences=_other_differences(main.run, analyses[-1].run),
+        differences=_differences_besides_ssr(main.run, analyses[-1].run),
         epsilon=EPSILON,
-        widest_excess=max(0.1, *(np.abs(each.excess).max() for each in analyses)),
+        widest_excess=max(0.1, *(np.abs(each.occupancy_excess).max() for each in analyses)),
         correlations={name: _correlations(each, main) for name, each in traces.items()},
         colour_scale=heat_map(np.linspace(0, 1, 64)[None]),
         cls_map=draw_map(np.hstack([cls.real, cls.imag]), classes),
@@ -52,22 +53,31 @@ def _correlations(trace: Trace, analysis: Analysis) -> dict[str, Any]:
 
 
 def _overlays(analysis: Analysis) -> list[dict[str, Any]]:
-    """All on one colour scale, so that a faint motion looks faint."""
-    chosen, windows = analysis.typical_windows[:MAX_OVERLAYS], analysis.sample.windows
+    """A typical window of each class. All share a colour scale, so a faint motion looks faint."""
+    chosen = analysis.typical_windows[:MAX_OVERLAYS]
+    front_end, windows = analysis.run.front_end, analysis.sample.windows
+    # Without CLS's weight on itself, and averaged over the blocks: [windows, tokens]
     attention = analysis.trained.attention[:, :, 1:].mean(1)
-    views = [overlay(analysis.run.front_end, windows[at], attention[at]) for at in chosen]
+    views = [overlay(front_end, windows[index], attention[index]) for index in chosen]
     brightest = np.quantile([view.levels for view in views], 0.998) or 1.0
+    # The weights that are drawn grey and in full colour. They stay apart, or else tiny differences
+    # in an even attention would be stretched over the whole scale.
     low, high = np.quantile([view.weights for view in views], [0.1, 0.9])
-    grey_to_full = [min(low, 0.9), max(high, 1.1)]  # so that even attention looks even
+    grey_weight, full_weight = min(low, 0.9), max(high, 1.1)
     overlays = []
-    for at, view in zip(chosen, views, strict=True):
-        image = heat_map(view.levels / brightest, np.interp(view.weights, grey_to_full, [0, 1]))
-        overlays.append({"window": at, "image": image, **vars(view)})
+    for index, view in zip(chosen, views, strict=True):
+        saturation = np.interp(view.weights, [grey_weight, full_weight], [0, 1])
+        image = heat_map(view.levels / brightest, saturation)
+        overlays.append({"window": index, "image": image, **vars(view)})
     return overlays
 
 
-def _other_differences(first: Run, second: Run) -> list[str]:
-    """What else than SSR could explain a difference between the two."""
-    recipes = [run.recipe.model_dump(exclude={"name", "size", "ssr"}) for run in (first, second)]
-    parts = [part for part, settings in recipes[0].items() if settings != recipes[1][part]]
-    return parts + ["data"] * (first.record.data != second.record.data)
+def _differences_besides_ssr(first: Run, second: Run) -> list[str]:
+    """What else could explain a difference between the two: sections of the recipe, or the data."""
+    ignored = {"name", "size", "ssr"}
+    first_recipe = first.recipe.model_dump(exclude=ignored)
+    second_recipe = second.recipe.model_dump(exclude=ignored)
+    differences = [key for key in first_recipe if first_recipe[key] != second_recipe[key]]
+    if first.record.data != second.record.data:
+        differences.append("data")
+    return differences

@@ -1,4 +1,4 @@
-"""Arrays of levels from 0 to 1 as PNG data addresses, a pixel for each level."""
+"""Arrays of levels from 0 to 1 as PNG data URLs, with a pixel for each level."""
 
 from __future__ import annotations
 
@@ -16,13 +16,15 @@ DARKEST = 0.16  # of the colour map; at its black end, colour could not be told 
 GREY_BRIGHTNESS = 0.7
 
 
-def heat_map(levels: Floats, colour: Floats | None = None) -> str:
-    """`colour` runs from 0, for grey, to 1, by column or by pixel. Grey hides no signal."""
-    levels = np.interp(levels, [0, 1], [0 if colour is None else DARKEST, 1])
-    pixels = colormaps[COLOUR_MAP](levels)[..., :3]
-    if colour is not None:
-        share, grey = colour[..., None], GREY_BRIGHTNESS * levels[..., None]
-        pixels = share * pixels + (1 - share) * grey
+def heat_map(levels: Floats, saturation: Floats | None = None) -> str:
+    """`saturation` is by column or by pixel, from 0 for grey to 1. Grey still shows the level."""
+    darkest = 0 if saturation is None else DARKEST
+    levels = np.interp(levels, [0, 1], [darkest, 1])
+    pixels = colormaps[COLOUR_MAP](levels)[..., :3]  # [rows, columns, RGB]
+    if saturation is not None:
+        colour_share = saturation[..., None]
+        grey = GREY_BRIGHTNESS * levels[..., None]
+        pixels = colour_share * pixels + (1 - colour_share) * grey
     file = io.BytesIO()
     imsave(file, np.round(255 * pixels).astype(np.uint8), format="png")
     return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()

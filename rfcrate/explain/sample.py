@@ -39,42 +39,51 @@ def draw_sample(
     require_known_classes(entries, run.task)
     window_bytes = np.prod(run.front_end.token_shape) * np.dtype(np.complex64).itemsize
     limit = int(np.clip(MAX_WINDOW_BYTES // window_bytes, MIN_WINDOWS, MAX_WINDOWS))
-    chosen = _at_most(limit, entries, [entry.label for entry in entries])
-    hops = run.front_end.window_hops
-    places: list[tuple[Example, int]] = [
+    # The limit applies to the recordings, so that few are read, and then to their windows.
+    chosen = _balanced_sample(limit, entries, [entry.label for entry in entries])
+    window_hops = run.front_end.window_hops
+    window_starts: list[tuple[Example, int]] = [
         (example, start)
         for example in load_examples(chosen, run.front_end, options, strict)
-        for start in example.hops.window_starts(hops)
+        for start in example.hops.window_starts(window_hops)
     ]
-    places = _at_most(limit, places, [example.entry.label for example, _ in places])
-    expected = truth([example for example, _ in places], run.task)
+    labels = [example.entry.label for example, _ in window_starts]
+    window_starts = _balanced_sample(limit, window_starts, labels)
+    examples = [example for example, _ in window_starts]
+    expected = truth(examples, run.task)
     classes, names = _classes(run.task, expected)
-    if len(places) < MIN_WINDOWS or len(names) < 2:
+    if len(window_starts) < MIN_WINDOWS or len(names) < 2:
         kinds = "classes" if run.task.kind == "classification" else "target values"
         cause = (
             f"expected {MIN_WINDOWS} or more windows of 2 or more {kinds}, "
-            f"found {len(places)} of {len(names)}"
+            f"found {len(window_starts)} of {len(names)}"
         )
         raise InputError(describe(entries), cause, "Add recordings, or choose another --split.")
-    windows = np.stack([example.hops.window(start, hops) for example, start in places])
-    return Sample(windows, [example.entry for example, _ in places], expected, classes, names)
+    windows = np.stack(
+        [example.hops.window(start, window_hops) for example, start in window_starts]
+    )
+    return Sample(windows, [example.entry for example in examples], expected, classes, names)
 
 
-def _at_most(limit: int, items: Sequence[Item], labels: Sequence[str | None]) -> list[Item]:
-    """Drawn from each label in turn, so that a rare class survives. The order is kept."""
+def _balanced_sample(limit: int, items: Sequence[Item], labels: Sequence[str | None]) -> list[Item]:
+    """Up to `limit` items, in order. Each label gives one in turn, so a rare class survives."""
     by_label: dict[str | None, list[int]] = {}
     for index in np.random.default_rng(0).permutation(len(items)).tolist():
         by_label.setdefault(labels[index], []).append(index)
-    turns = [index for turn in zip_longest(*by_label.values()) for index in turn]
-    return [items[index] for index in sorted([each for each in turns if each is not None][:limit])]
+    turns = zip_longest(*by_label.values())  # with None for a label that has run out
+    drawn = [index for turn in turns for index in turn if index is not None]
+    return [items[index] for index in sorted(drawn[:limit])]
 
 
 def _classes(task: Task, expected: Array) -> tuple[Ints, list[str]]:
+    """The `classes` and `names` of a Sample."""
     if task.kind == "classification":
         present, classes = np.unique(expected, return_inverse=True)
         return classes, [task.outputs[index] for index in present]
     target = expected[:, 0]
-    below = np.searchsorted(np.sort(target), target)  # equal values fall in the same third
-    _, classes = np.unique(np.minimum(3 * below // len(target), 2), return_inverse=True)
-    thirds = [target[classes == each] for each in range(classes.max() + 1)]
-    return classes, [f"{task.outputs[0]} {own.min():.3g} to {own.max():.3g}" for own in thirds]
+    rank = np.searchsorted(np.sort(target), target)  # equal values share a rank, and so a third
+    third = np.minimum(3 * rank // len(target), 2)
+    _, classes = np.unique(third, return_inverse=True)  # renumbered, in case a third is empty
+    groups = [target[classes == index] for index in range(classes.max() + 1)]
+    names = [f"{task.outputs[0]} {group.min():.3g} to {group.max():.3g}" for group in groups]
+    return classes, names

@@ -6,6 +6,7 @@ import copy
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +48,8 @@ class Trace:
 
 
 class _Call(NamedTuple):
+    """What went into a module's forward pass, and what came out."""
+
     input: Tensor
     output: Tensor
 
@@ -58,18 +61,26 @@ def trace(
     blocks = [block for block in model.blocks if isinstance(block, Block)]
     subspaces = model.architecture.subspaces
     bases = [orthonormal_bases(block.attention.project.weight, subspaces) for block in blocks]
-    rows, moments = [], _Moments(model.architecture.width)
-    with _watching(model.blocks) as calls:
-        for batch in torch.from_numpy(windows).split(BATCH_SIZE):
-            encoded = model.encode(batch)
-            layers = [_measure(*each, calls) for each in zip(blocks, bases, strict=True)]
-            by_block = [torch.stack(each, dim=1) for each in zip(*layers, strict=True)]
-            magnitudes, cls = encoded[:, 1:].abs().mean(1), encoded[:, 0].clone()
-            rows.append((*by_block, magnitudes, subspace_densities(encoded, subspaces), cls))
-            moments.add(calls[blocks[-1].attention.combine].input.flatten(0, 1))
+    batches = []
+    last_attention = _RunningCovariance(model.architecture.width)
+    with _record_calls(model.blocks) as calls:
+        for tokens in torch.from_numpy(windows).split(BATCH_SIZE):
+            encoded = model.encode(tokens)  # this fills `calls`
+            by_block = [
+                _measure_block(block, block_bases, calls)
+                for block, block_bases in zip(blocks, bases, strict=True)
+            ]
+            fields = _join(by_block, partial(torch.stack, dim=1))
+            fields["magnitudes"] = encoded[:, 1:].abs().mean(1)
+            fields["densities"] = subspace_densities(encoded, subspaces)
+            fields["cls"] = encoded[:, 0].clone()  # a view would keep all of `encoded` in memory
+            batches.append(fields)
+            ssa_outputs = calls[blocks[-1].attention.combine].input  # [batch, 1 + tokens, width]
+            last_attention.add(ssa_outputs.flatten(0, 1))
             after_batch()
-    fields = [*map(torch.cat, zip(*rows, strict=True)), moments.covariance()]
-    return Trace(*(field.numpy() for field in fields))
+    fields = _join(batches, torch.cat)
+    fields["covariance"] = last_attention.covariance()
+    return Trace(**{name: tensor.numpy() for name, tensor in fields.items()})
 
 
 def with_untrained_blocks(model: RFCrate) -> RFCrate:
@@ -86,24 +97,40 @@ def masked_outputs(model: RFCrate, cls: Complexes, masked: tuple[int, ...] = ())
     """What the head makes of `cls` with the slices of the `masked` subspaces set to zero."""
     slices = np.array(cls).reshape(len(cls), model.architecture.subspaces, -1)
     slices[:, list(masked)] = 0
-    return model.read_out(torch.from_numpy(slices).flatten(1)[:, None]).numpy()
+    encoded = torch.from_numpy(slices).flatten(1)[:, None]  # [windows, 1, width]: CLS alone
+    return model.read_out(encoded).numpy()
 
 
-def _measure(block: Block, bases: Tensor, calls: dict[nn.Module, _Call]) -> tuple[Tensor, ...]:
-    """In the order of the fields of Trace."""
-    before, output = calls[block]
-    halfway = calls[block.feedforward_norm].input
-    # The subspaces were learned behind the attention's norm, so both sides pass through it.
-    subspace_rates = (
-        subspace_coding_rate(unit_length(block.attention_norm(z)), bases) for z in (before, halfway)
-    )
-    attention = calls[block.attention.softmax].output[:, :, 0].abs().mean(1)
-    return coding_rate(unit_length(output)), *subspace_rates, zero_share(output), attention
+def _measure_block(block: Block, bases: Tensor, calls: dict[nn.Module, _Call]) -> dict[str, Tensor]:
+    """The fields of Trace that have a value for each block, for one block and one batch."""
+
+    def subspace_rate(z: Tensor) -> Tensor:
+        # The subspaces were learned on normalised tokens, so both sides go through the same norm.
+        return subspace_coding_rate(unit_length(block.attention_norm(z)), bases)
+
+    before_attention, output = calls[block]
+    after_attention = calls[block.feedforward_norm].input
+    weights = calls[block.attention.softmax].output  # [batch, subspaces, 1 + tokens, 1 + tokens]
+    cls_weights = weights[:, :, 0]
+    return {
+        "rate": coding_rate(unit_length(output)),
+        "subspace_rate_before": subspace_rate(before_attention),
+        "subspace_rate_after": subspace_rate(after_attention),
+        "zero_share": zero_share(output),
+        "attention": cls_weights.abs().mean(1),
+    }
+
+
+def _join(
+    parts: list[dict[str, Tensor]], join: Callable[[list[Tensor]], Tensor]
+) -> dict[str, Tensor]:
+    """For each name, the tensors that all `parts` have under it, made into one."""
+    return {name: join([part[name] for part in parts]) for name in parts[0]}
 
 
 @contextmanager
-def _watching(network: nn.Module) -> Iterator[dict[nn.Module, _Call]]:
-    """The latest call of each module in `network`."""
+def _record_calls(network: nn.Module) -> Iterator[dict[nn.Module, _Call]]:
+    """A dict that forward hooks keep filled with the latest call of each module in `network`."""
     calls: dict[nn.Module, _Call] = {}
 
     def keep(module: nn.Module, inputs: tuple[Tensor, ...], output: Tensor) -> None:
@@ -115,9 +142,12 @@ def _watching(network: nn.Module) -> Iterator[dict[nn.Module, _Call]]:
         yield calls
 
 
-class _Moments:
+class _RunningCovariance:
+    """The covariance of rows that come a batch at a time."""
+
     def __init__(self, width: int) -> None:
-        self._count, self._sum = 0, torch.zeros(width, dtype=torch.complex128)
+        self._count = 0
+        self._sum = torch.zeros(width, dtype=torch.complex128)
         self._products = torch.zeros(width, width, dtype=torch.complex128)
 
     def add(self, rows: Tensor) -> None:
@@ -127,5 +157,6 @@ class _Moments:
         self._products += rows.mH @ rows
 
     def covariance(self) -> Tensor:
+        # E[z^H z] - E[z]^H E[z]
         mean = self._sum / self._count
         return self._products / self._count - torch.outer(mean.conj(), mean)

@@ -13,7 +13,7 @@ from rfcrate.io.settings import Settings, read_yaml, validate
 from rfcrate.recipe import Recipe
 from rfcrate.task import Task
 
-# (dim, depth, heads)
+# By model_name: (dim, depth, heads), which are width, blocks and subspaces here.
 SIZES = {
     "rf_crate_mini": (192, 6, 4),
     "rf_crate_tiny": (384, 12, 6),
@@ -22,8 +22,10 @@ SIZES = {
     "rf_crate_base": (768, 12, 12),
     "rf_crate_large": (1024, 24, 16),
 }
+# The released code's name for each variant, and this project's.
 FEEDFORWARDS = {"type1": "mlp", "type2": "ista-transpose"}
 HEADS = {"magnitude": "linear-modulus", "real": "linear-real"}
+# The values of each key that can be imported.
 SUPPORTED = {
     "model_name": tuple(SIZES),
     "patch_embedding_method": ("linear_patch", "conv_patch"),
@@ -38,7 +40,11 @@ ISTA_CONSTANT = 0.1  # eta and lambda of type2, which the state dict does not ho
 
 
 class UpstreamConfig(Settings):
-    """The keys that bear on the network. The rest are about data sets and training."""
+    """The keys that bear on the network. The rest are about data sets and training.
+
+    Three leave no trace in the weights, so a wrong one cannot be noticed: `heads`, `output_type`,
+    and the choice among crelu, zrelu and cardioid.
+    """
 
     model_name: str | None = None
     dim: PositiveInt
@@ -65,8 +71,8 @@ class UpstreamConfig(Settings):
 
     @model_validator(mode="after")
     def _patches_tile_the_image(self) -> UpstreamConfig:
-        if any(side % patch for side, patch in zip(self.image_size, self.patch_size, strict=True)):
-            patch, image = list(self.patch_size), list(self.image_size)
+        image, patch = list(self.image_size), list(self.patch_size)
+        if image[0] % patch[0] or image[1] % patch[1]:
             raise ValueError(f"patch_size {patch} does not divide image_size {image}")
         return self
 
@@ -98,7 +104,7 @@ class UpstreamConfig(Settings):
                 "threshold": ISTA_CONSTANT,
                 "learn_step": self.feedforward == "type1",
             },
-            "ssr": {"form": "ratio", "weight": self.ssr * self.ssr_lambda},
+            "ssr": {"form": "ratio", "weight": self.ssr_lambda if self.ssr else 0.0},
         }
         return validate(Recipe, values, source)
 
@@ -106,8 +112,8 @@ class UpstreamConfig(Settings):
         """The released code numbers its outputs, and so do we unless given `names`."""
         if names is None:
             names = [str(index) for index in range(self.num_classes)]
-        different = set(filter(None, names))
-        if not len(names) == len(different) == self.num_classes:
+        distinct_names = {name for name in names if name}
+        if len(names) != self.num_classes or len(distinct_names) != self.num_classes:
             cause = f"expected {self.num_classes} different names, found {list(names)}"
             raise InputError("--outputs", cause, "Give one for each output, in order.")
         is_regression = self.criterion in REGRESSION_CRITERIA
@@ -119,7 +125,7 @@ def read_config(path: Path) -> UpstreamConfig:
     written = read_yaml(path, last_key_wins=True)
     values = {key: value for key, value in written.items() if value not in (None, "None")}
     for key, choices in SUPPORTED.items():
-        if values.get(key, choices[0]) not in choices:
+        if key in values and values[key] not in choices:
             cause = f"the variant '{key}: {values[key]!s:.60}' cannot be imported"
             raise InputError(path, cause, f"These can: {', '.join(choices)}.")
     values |= _dimensions(values, path)
@@ -128,15 +134,16 @@ def read_config(path: Path) -> UpstreamConfig:
 
 
 def _dimensions(values: dict[str, Any], path: Path) -> dict[str, int]:
+    """The dim, depth and heads that `model_name` stands for, if there is one."""
     keys = ("dim", "depth", "heads")
     if "model_name" not in values:
-        if not values.keys() & keys:
+        if not any(key in values for key in keys):
             fix = "Name the YAML that the authors' code trained with, or add dim, depth and heads."
             raise InputError(path, "has no model_name", fix)
         return {}
     named = dict(zip(keys, SIZES[values["model_name"]], strict=True))
     for key, size in named.items():
-        if str(values.get(key, size)) != str(size):
+        if key in values and str(values[key]) != str(size):
             cause = f"for '{key}' of {values['model_name']} expected {size}, found {values[key]}"
             raise InputError(path, cause, "Keep either model_name, or dim, depth and heads.")
     return named

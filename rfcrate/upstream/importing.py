@@ -26,13 +26,16 @@ def import_run(
     task = upstream.task(outputs)
     recipe = upstream.recipe(task, config)
 
+    # These load torch, which takes seconds. A mistake in the config is reported first.
     from rfcrate.model import RFCrate
     from rfcrate.model.weights import write_tensors
     from rfcrate.upstream.weights import read_state_dict, translate
 
     tensors = translate(read_state_dict(weights), upstream, weights)
     model = RFCrate(recipe.model, recipe.front_end.token_shape, len(task.outputs))
-    model.load_state_dict(model.state_dict() | tensors)  # ours adds only constants
+    # What the checkpoint lacks is constant, and keeps its initial value: the output scale and
+    # offset, and RF-ISTA's eta and lambda.
+    model.load_state_dict(model.state_dict() | tensors)
     record = RunRecord(
         finished=True,
         task=task,

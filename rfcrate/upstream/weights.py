@@ -19,12 +19,12 @@ _SAVE_AGAIN = "Save the weights alone, with torch.save(model.state_dict(), path)
 
 
 @dataclass(frozen=True)
-class Slot:
-    """One tensor of the released network."""
+class TensorSpec:
+    """One tensor that the checkpoint must hold."""
 
-    theirs: str
-    ours: str
-    shape: tuple[int, ...]
+    theirs: str  # its key in the released code's state dict
+    ours: str  # its key in RFCrate's
+    shape: tuple[int, ...]  # in the checkpoint
     is_complex: bool = True
 
 
@@ -54,25 +54,27 @@ def read_state_dict(path: Path) -> dict[str, Tensor]:
 
 def translate(state: dict[str, Tensor], config: UpstreamConfig, path: Path) -> dict[str, Tensor]:
     """Our names for the tensors of `state`, which must be exactly those that `config` implies."""
-    slots = list(_slots(config))
-    expected = {slot.theirs: _describe(slot.shape, slot.is_complex) for slot in slots}
+    specs = list(_tensor_specs(config))
+    expected = {spec.theirs: _describe(spec.shape, spec.is_complex) for spec in specs}
     found = {name: _describe(each.shape, each.is_complex()) for name, each in state.items()}
     if not expected.keys() & found.keys():
         first = f"'{next(iter(found))}'" if found else "nothing"
-        cause = f"is not a state dict of RF-CRATE: expected '{slots[0].theirs}', found {first}"
+        cause = f"is not a state dict of RF-CRATE: expected '{specs[0].theirs}', found {first}"
         raise InputError(path, cause, _SAVE_AGAIN)
-    if wrong := [name for name in expected | found if expected.get(name) != found.get(name)]:
-        want, have = (each.get(wrong[0], "no such tensor") for each in (expected, found))
-        others = f" ({len(wrong) - 1} more differ)" if wrong[1:] else ""
+    wrong = [name for name in expected | found if expected.get(name) != found.get(name)]
+    if wrong:
+        want = expected.get(wrong[0], "no such tensor")
+        have = found.get(wrong[0], "no such tensor")
+        others = f" ({len(wrong) - 1} more differ)" if len(wrong) > 1 else ""
         cause = f"does not match the config: for '{wrong[0]}' expected {want}, found {have}{others}"
         raise InputError(path, cause, "Give the --config that it was trained with.")
     weights = {}
-    for slot in slots:
-        tensor = state[slot.theirs].to(torch.complex64 if slot.is_complex else torch.float32)
+    for spec in specs:
+        tensor = state[spec.theirs].to(torch.complex64 if spec.is_complex else torch.float32)
         if not tensor.isfinite().all():
             fix = "Its training diverged: use another checkpoint."
-            raise InputError(path, f"'{slot.theirs}' holds NaN or infinity", fix)
-        weights[slot.ours] = _rearranged(tensor)
+            raise InputError(path, f"'{spec.theirs}' holds NaN or infinity", fix)
+        weights[spec.ours] = _in_our_shape(tensor)
     return weights
 
 
@@ -80,18 +82,22 @@ def _describe(shape: tuple[int, ...], is_complex: bool) -> str:
     return f"{'complex' if is_complex else 'real'} {list(shape)}"
 
 
-def _rearranged(tensor: Tensor) -> Tensor:
+def _in_our_shape(tensor: Tensor) -> Tensor:
     if tensor.ndim == 4:  # a convolution that strides by its kernel is a linear layer on patches
+        # [width, channels, rows, columns] -> [width, rows x columns x channels]
         return tensor.permute(0, 2, 3, 1).flatten(1)
-    return tensor[0] if tensor.ndim == 3 else tensor  # CLS and the positions have a batch axis
+    if tensor.ndim == 3:  # CLS and the positions have a batch axis
+        return tensor[0]
+    return tensor
 
 
-def _slots(config: UpstreamConfig) -> Iterator[Slot]:
+def _tensor_specs(config: UpstreamConfig) -> Iterator[TensorSpec]:
     width = config.dim
-    (height, length), (rows, columns) = config.image_size, config.patch_size
-    yield Slot("cls_token", "embedding.cls", (1, 1, width))
-    patches = (height // rows) * (length // columns)
-    yield Slot("pos_embedding", "embedding.positions", (1, 1 + patches, width))
+    image_rows, image_columns = config.image_size
+    rows, columns = config.patch_size
+    yield TensorSpec("cls_token", "embedding.cls", (1, 1, width))
+    patches = (image_rows // rows) * (image_columns // columns)
+    yield TensorSpec("pos_embedding", "embedding.positions", (1, 1 + patches, width))
     if config.is_convolutional:
         kernel = (width, config.in_channels, rows, columns)
         yield from _linear("to_patch_embedding.0", "embedding.project", kernel)
@@ -107,30 +113,36 @@ def _slots(config: UpstreamConfig) -> Iterator[Slot]:
     yield from _linear("mlp_head.1", "head.linear", (config.num_classes, width))
 
 
-def _block(theirs: str, ours: str, config: UpstreamConfig) -> Iterator[Slot]:
+def _block(theirs: str, ours: str, config: UpstreamConfig) -> Iterator[TensorSpec]:
+    # In their keys, a layer's child 0 is the attention and its child 1 the feed-forward step.
     square = (config.dim, config.dim)
     yield from _norm(f"{theirs}.0.norm", f"{ours}.attention_norm", config.dim)
-    yield Slot(f"{theirs}.0.fn.qkv.weight", f"{ours}.attention.project.weight", square)
+    yield TensorSpec(f"{theirs}.0.fn.qkv.weight", f"{ours}.attention.project.weight", square)
     yield from _linear(f"{theirs}.0.fn.to_out.0", f"{ours}.attention.combine", square)
     yield from _norm(f"{theirs}.1.norm", f"{ours}.feedforward_norm", config.dim)
-    yield Slot(f"{theirs}.1.fn.weight", f"{ours}.feedforward.weight", square)
+    yield TensorSpec(f"{theirs}.1.fn.weight", f"{ours}.feedforward.weight", square)
     scalars: dict[str, str] = {}
     if config.feedforward == "type1":
         scalars |= {"step_size": "raw_step", "lambd": "raw_threshold"}
     if config.relu_type == "modrelu":
         scalars |= {"relu.b": "activation.bias"}
     for their_name, our_name in scalars.items():
-        yield Slot(f"{theirs}.1.fn.{their_name}", f"{ours}.feedforward.{our_name}", (), False)
+        yield TensorSpec(
+            f"{theirs}.1.fn.{their_name}", f"{ours}.feedforward.{our_name}", (), is_complex=False
+        )
 
 
-def _linear(theirs: str, ours: str, shape: tuple[int, ...]) -> Iterator[Slot]:
-    yield Slot(f"{theirs}.weight", f"{ours}.weight", shape)
-    yield Slot(f"{theirs}.bias", f"{ours}.bias", shape[:1])
+def _linear(theirs: str, ours: str, shape: tuple[int, ...]) -> Iterator[TensorSpec]:
+    yield TensorSpec(f"{theirs}.weight", f"{ours}.weight", shape)
+    yield TensorSpec(f"{theirs}.bias", f"{ours}.bias", shape[:1])
 
 
-def _norm(theirs: str, ours: str, width: int) -> Iterator[Slot]:
+def _norm(theirs: str, ours: str, width: int) -> Iterator[TensorSpec]:
     for part in ("real", "imag"):
         for name in ("weight", "bias"):
-            yield Slot(
-                f"{theirs}.{part}_LayerNorm.{name}", f"{ours}.{part}.{name}", (width,), False
+            yield TensorSpec(
+                f"{theirs}.{part}_LayerNorm.{name}",
+                f"{ours}.{part}.{name}",
+                (width,),
+                is_complex=False,
             )
