@@ -11,6 +11,7 @@ import yaml
 from rfcrate.capture import CaptureOptions
 from rfcrate.data import read_data_set
 from rfcrate.explain import sample
+from rfcrate.explain.analysis import Analysis
 from rfcrate.io.settings import to_yaml
 from rfcrate.model import RFCrate
 from rfcrate.model.weights import write_tensors
@@ -117,6 +118,17 @@ def test_a_rare_class_survives_the_limit_on_windows(tmp_path, monkeypatch):
     entries = read_data_set([image_data(tmp_path / "data", "b" * 30 + "cc")])
     drawn = sample.draw_sample(Run.open(image_run(tmp_path / "run")), entries, CaptureOptions())
     assert (drawn.names, np.bincount(drawn.classes).tolist()) == (["b", "c"], [4, 2])
+
+
+def test_it_masks_the_most_and_the_least_specialised_subspace(tmp_path):
+    entries = read_data_set([image_data(tmp_path / "data", "bc" * 3)])
+    analysis = Analysis(Run.open(image_run(tmp_path / "run")), entries, CaptureOptions())
+    masked = {masking.name: masking.masked for masking in analysis.maskings}
+    assert masked == {
+        "Nothing": (),
+        "Most specialised": (analysis.specialisation.argmax(),),
+        "Least specialised": (analysis.specialisation.argmin(),),
+    }
 
 
 def test_bad_input_gets_one_message_and_no_page(cli, tmp_path):

@@ -12,7 +12,7 @@ from rfcrate.model.operators import RFISTA, RFMLP, RFMSSA
 WIDTH, SUBSPACES, TOKENS = 12, 3, 5
 
 
-def shape(**variant):
+def architecture(**variant):
     return Architecture(width=WIDTH, blocks=2, subspaces=SUBSPACES, **variant)
 
 
@@ -81,18 +81,18 @@ def assert_close(tensor, expected):
 
 @pytest.mark.parametrize("form", ["phase", "power"])
 def test_mssa(z, form):
-    layer = shaken(RFMSSA(shape(softmax=form)))
+    layer = shaken(RFMSSA(architecture(softmax=form)))
     assert_close(layer(z[None])[0], mssa(array(z), layer, form))
 
 
 @pytest.mark.parametrize("form", ["mlp", "ista", "ista-transpose"])
 def test_proximal_step(z, form):
-    layer = shaken((RFMLP if form == "mlp" else RFISTA)(shape(feedforward=form)))
+    layer = shaken((RFMLP if form == "mlp" else RFISTA)(architecture(feedforward=form)))
     assert_close(layer(z), proximal(array(z), layer, form))
 
 
 def test_step_and_threshold_start_as_set_and_can_be_held():
-    layer = RFMLP(shape(step=0.7, threshold=0.2, learn_step=False))
+    layer = RFMLP(architecture(step=0.7, threshold=0.2, learn_step=False))
     assert (float(layer.step), float(layer.threshold)) == pytest.approx((0.7, 0.2))
     assert not layer.raw_step.requires_grad
 
@@ -120,7 +120,7 @@ def test_activations(z, name, equation):
 
 @pytest.mark.parametrize("head", ["modulus-linear", "linear-modulus", "linear-real"])
 def test_whole_network(z, head):
-    model = shaken(RFCrate(shape(head=head), (TOKENS, WIDTH), 4))
+    model = shaken(RFCrate(architecture(head=head), (TOKENS, WIDTH), 4))
     model.output_scale.fill_(3)
     model.output_offset.fill_(-2)
 

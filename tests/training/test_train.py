@@ -7,13 +7,14 @@ import sys
 import numpy as np
 import pytest
 import torch
+from torch.nn.functional import cross_entropy
 
-from rfcrate.data import load_examples, read_data_set, select_split
+from rfcrate import api
+from rfcrate.data import load_examples, read_data_set, select_split, truth
 from rfcrate.errors import InputError
 from rfcrate.io.files import atomic_file
 from rfcrate.metrics import score
 from rfcrate.run import Run, newest_run
-from rfcrate.training.optimiser import learning_rate_factor
 from rfcrate.training.predict import predict_recordings
 from tests.training.helpers import BRIEF, weights, write_manifest
 
@@ -27,12 +28,26 @@ def test_it_recognises_the_gestures_of_an_unseen_person(trained_run, simulated_d
     assert users == [{"p1", "p2"}, {"p3"}]
 
 
-def test_the_stored_model_is_the_one_that_was_validated(trained_run):
-    run = Run.open(trained_run)
+def assert_holds_its_best_epoch(run):
     samples = run.samples("validation")
     outputs = predict_recordings(run.load_model(), samples, run.front_end.window_hops)
     best = min(run.metrics["history"], key=lambda row: row["validation_loss"])
     assert score(run.task, outputs, samples)["accuracy"] == best["validation_accuracy"]
+    # Several epochs can have the same accuracy, but hardly the same loss.
+    expected = torch.from_numpy(truth(samples, run.task))
+    loss = cross_entropy(torch.from_numpy(outputs), expected, label_smoothing=0.1)
+    assert loss.item() == pytest.approx(best["validation_loss"], rel=1e-4)
+
+
+def test_the_stored_model_is_the_one_that_was_validated(trained_run):
+    assert_holds_its_best_epoch(Run.open(trained_run))
+
+
+def test_the_function_trains_what_the_verb_does(train, simulated_data, tmp_path, capfd):
+    assert train(out="verb").returncode == 0
+    run = api.train([simulated_data], settings=[*BRIEF, "training.epochs=2"], out=tmp_path / "call")
+    assert weights(run.path) == weights(tmp_path / "verb")
+    assert capfd.readouterr().out == ""
 
 
 def test_a_killed_run_resumes_to_the_same_weights(train, rfcrate_command, simulated_data, tmp_path):
@@ -90,8 +105,9 @@ def test_it_stops_early_when_validation_gets_no_better(train, simulated_data, tm
     entries = read_data_set([simulated_data])
     noise = np.random.default_rng(0).choice(["a", "b"], len(entries))
     train("training.patience=2", data=write_manifest(tmp_path, entries, "label", noise), epochs=60)
-    metrics = Run.open(tmp_path / "run").metrics
-    assert len(metrics["history"]) == metrics["best_epoch"] + 2 < 60
+    run = Run.open(tmp_path / "run")
+    assert len(run.metrics["history"]) == run.metrics["best_epoch"] + 2 < 60
+    assert_holds_its_best_epoch(run)
 
 
 def test_regression_answers_in_the_targets_own_units(train, simulated_data, tmp_path):
@@ -102,9 +118,9 @@ def test_regression_answers_in_the_targets_own_units(train, simulated_data, tmp_
     manifest = write_manifest(tmp_path, entries, "reach_mm", values)
     assert train("targets=[reach_*]", "model.width=32", data=manifest, epochs=50).returncode == 0
     run = Run.open(tmp_path / "run")
-    truth = np.array([each.entry.targets[0][1] for each in run.samples("validation")])
+    targets = np.array([each.entry.targets[0][1] for each in run.samples("validation")])
     assert run.task.outputs == ("reach_mm",)
-    assert run.metrics["validation"]["error"] < 0.7 * abs(truth - np.median(truth)).mean()
+    assert run.metrics["validation"]["error"] < 0.7 * abs(targets - np.median(targets)).mean()
 
 
 @pytest.mark.parametrize(
@@ -140,11 +156,6 @@ def test_a_newer_or_damaged_run_is_refused(trained_run, tmp_path):
     record.write_text("{")
     with pytest.raises(InputError, match="damaged"):
         Run.open(record.parent)
-
-
-def test_the_learning_rate_warms_up_then_follows_a_cosine():
-    factors = [learning_rate_factor(step, 100, 0.2) for step in (0, 9, 19, 20, 60, 100)]
-    assert factors == pytest.approx([0.05, 0.5, 1, 1, 0.5, 0])
 
 
 @pytest.mark.gpu
