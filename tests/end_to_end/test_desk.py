@@ -1,13 +1,16 @@
-"""The commands as a user runs them, against a simulated ESP32 on a pseudo-terminal."""
+"""The commands as a user runs them, against a simulated ESP32."""
 
 import json
+import random
 import signal
 
 import pytest
 
 from rfcrate.capture import read_capture
 from rfcrate.data import read_data_set
-from tests.end_to_end.desk import Desk
+from rfcrate_runtime import sources
+from rfcrate_runtime.recording import prompts, recorder
+from tests.end_to_end.desk import Desk, Performer
 
 
 @pytest.fixture
@@ -47,24 +50,28 @@ def test_a_kill_loses_no_finished_take_and_recording_goes_on(desk, rfcrate_comma
 
 
 def test_record_train_export_and_run_turn_gestures_into_events(
-    desk, cli, rfcrate_command, tmp_path
+    desk, cli, rfcrate_command, tmp_path, monkeypatch
 ):
     data, run, bundle = tmp_path / "desk", tmp_path / "run", tmp_path / "desk.rfc"
-    arguments = ["--labels", "push,wave", "--out", data, "--takes", 10, "--countdown", 0]
-    desk.start([*rfcrate_command, "record", *arguments], ready="Waiting for packets")
-    desk.send_until(lambda: False)
-    assert desk.finish().returncode == 0, desk.stderr
+    simulation = desk.simulation
+    performer = Performer(simulation)
+    monkeypatch.setattr(sources, "open_source", lambda *_, **__: performer)
+    monkeypatch.setattr(recorder, "Prompter", lambda: performer)
+    monkeypatch.setattr(prompts, "random", random.Random(0))  # the order of the labels
 
+    takes = ["--labels", "push,wave", "--takes", 10, "--countdown", 0]
     small = ["--size", "nano", "model.width=48", "model.blocks=1", "augment.variants=3"]
     recipe = [*small, "training.epochs=2", "training.min_steps=100", "training.batch_size=16"]
     for command in (
+        ["record", "--source", performer.name, *takes, "--out", data],
         ["train", "--data", data, *recipe, "--out", run],
         ["export", run, "--engine", "int8", "--out", bundle],
     ):
         result = cli(*command)
         assert result.returncode == 0, result.stderr
 
-    simulation, script = desk.come_back(seed=1), ["wave", "push", "push", "wave"]
+    script = ["wave", "push", "push", "wave"]
+    began_s = simulation.time_s  # the events' times count from here
     desk.start([*rfcrate_command, "run", bundle, "--json"], ready=bundle.name)
     truth = [simulation.perform(label, after_s=6 + 7 * n) for n, label in enumerate(script)]
     desk.send_until(lambda: simulation.time_s > truth[-1].end_s + 8)
@@ -74,8 +81,7 @@ def test_record_train_export_and_run_turn_gestures_into_events(
     events = [json.loads(line) for line in result.stdout.splitlines()]
     assert [event["label"] for event in events] == script
     for event, movement in zip(events, truth, strict=True):
-        assert event["start_s"] == pytest.approx(movement.start_s, abs=1.0)
-        if event["label"] == "wave":
-            assert event["end_s"] == pytest.approx(movement.end_s, abs=1.0)
-        # The gate may miss a push's slow return, and so close before the hand is back.
-        assert max(event["start_s"], movement.start_s) < event["end_s"] < movement.end_s + 1.0
+        # The spectrogram's window makes an event a little longer than its gesture, at both ends.
+        assert 0 < movement.start_s - (began_s + event["start_s"]) < 0.4
+        assert 0 < (began_s + event["end_s"]) - movement.end_s < 0.6
+        assert event["confidence"] > 0.8
