@@ -66,7 +66,7 @@ class Recorder:
         self._first_rate_hz = 0.0
 
     def record(self, labels: Sequence[str]) -> None:
-        """Records one take for each label of `labels`, in that order."""
+        """Records one take for each label, in the order given."""
         minutes = math.ceil(len(labels) * (self._take_s + self._countdown_s) / 60)
         note(f"Recording {len(labels)} takes from {self._timed.radio}: about {minutes} min.")
         note("At GO, make the gesture once and then keep still. Ctrl-C keeps finished takes.")

@@ -18,7 +18,10 @@ def test_predict_is_the_mean_over_the_windows(toy_model, three_waves_path):
     np.testing.assert_allclose(toy_model.predict(str(three_waves_path)), expected, atol=1e-4)
     capture = read_capture(three_waves_path)
     np.testing.assert_allclose(toy_model.predict(capture.csi, capture.time_s), expected, atol=1e-4)
-    assert np.isfinite(toy_model.predict(capture.csi)).all()
+    at_own_rate_s = np.arange(len(capture.csi)) / front_end.rate_hz
+    np.testing.assert_allclose(
+        toy_model.predict(capture.csi), toy_model.predict(capture.csi, at_own_rate_s), atol=1e-4
+    )
 
 
 def test_predict_refuses_what_it_cannot_read(toy_model, tmp_path):
@@ -44,7 +47,7 @@ def test_a_closed_model_says_so(toy_bundle):
         model.infer(toy_bundle.self_test[0])
 
 
-def test_a_trained_model_finds_the_gestures_of_a_session(bundle_path, simulated_data):
+def test_a_trained_model_finds_the_gestures_of_a_long_recording(bundle_path, simulated_data):
     truth = json.loads((simulated_data / "session.json").read_text())
     with Model(bundle_path) as model:
         events, _ = toy.replay(model, (simulated_data / "session.dat").read_bytes())
@@ -55,4 +58,4 @@ def test_a_trained_model_finds_the_gestures_of_a_session(bundle_path, simulated_
         )
         for t in truth
     ]
-    assert sum(found) >= len(truth) / 2 and len(events) <= len(truth)
+    assert sum(found) >= 0.8 * len(truth) and len(events) <= len(truth)

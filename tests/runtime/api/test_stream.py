@@ -152,8 +152,11 @@ def test_a_stuck_clock_asks_for_the_rate(toy_model, capture):
 
 def test_a_regression_model_streams_values(three_waves):
     with Model(toy.bundle("regression"), "onnxruntime") as model:
-        readings, _ = toy.replay(model, three_waves)
-    assert len(readings) > 3
+        readings, stats = toy.replay(model, three_waves)
+    hop_s, ends_s = model.info.hop_s, [each.end_s for each in readings]
+    assert np.diff(ends_s) == pytest.approx(hop_s)
+    assert ends_s[0] == pytest.approx(model.info.window_s, abs=2 * hop_s)
+    assert ends_s[-1] == pytest.approx(stats.time_s, abs=hop_s)
     assert all(isinstance(each, Reading) and tuple(each.values) == toy.LABELS for each in readings)
 
 

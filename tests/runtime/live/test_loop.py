@@ -117,6 +117,15 @@ def test_nothing_is_dropped_from(drive, model, tenths, pace, arrival, inference_
     assert (log.events, stats) == toy.replay(model, b"".join(data for _, data in tenths))
 
 
+def test_latency_includes_the_time_that_a_packet_waited_to_be_read(drive, tenths):
+    class HalfASecondBehind(Pace):
+        def lag_s(self, time_s):
+            return 0.5
+
+    log, _ = drive(lambda _: HalfASecondBehind(), tenths[:50], 0.0)
+    assert min(event.latency_ms for event in log.events) >= 500
+
+
 def test_recorded_speed_reports_each_window_when_it_is_due(drive, tenths):
     log, _ = drive(RecordedPace, [(0, b"".join(data for _, data in tenths))], 0.0)
     assert log.events and all(abs(delay_s) < 0.1 for delay_s in log.delays_s)

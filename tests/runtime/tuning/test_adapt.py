@@ -2,12 +2,15 @@
 
 import json
 import shutil
+from collections import Counter
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import onnx
 import pytest
 
+from rfcrate.data import Entry
 from rfcrate.errors import InputError
 from rfcrate.simulate.live import LiveSimulation
 from rfcrate_runtime import Model
@@ -16,6 +19,7 @@ from rfcrate_runtime.bundle.format import Bundle
 from rfcrate_runtime.heads.descriptors import describe, fit_frame_floor
 from rfcrate_runtime.heads.kernel import gaussian_kernel
 from rfcrate_runtime.heads.kernel_fit import LOGIT_SCALE, RIDGE, VOTE_PER_ODDS, fit_head
+from rfcrate_runtime.tuning.adapt import choose_takes
 from tests.support import toy
 from tests.support.backends import each_backend, python
 
@@ -96,6 +100,26 @@ def test_adapting_again_replaces_the_head_and_names_what_is_lost(
         assert "classes without takes" in done.stderr and "wave" in done.stderr
     assert (tmp_path / "again").read_bytes() == (tmp_path / "once").read_bytes()
     assert cli("doctor", tmp_path / "again").returncode == 0  # two classes over a graph of three
+
+
+def test_the_accuracy_before_is_that_of_the_original_bundle(cli, original, toy_model, me, tmp_path):
+    is_right = []
+    for gesture, label in zip(GESTURES, toy.LABELS, strict=True):
+        folder = shutil.copytree(me / "takes" / gesture, tmp_path / "takes" / label)
+        answers = [toy.LABELS[toy_model.predict(path).argmax()] for path in folder.iterdir()]
+        is_right += [answer == label for answer in answers]
+    arguments = ["--data", tmp_path / "takes", "--out", tmp_path / "x", "--json", *PLAIN]
+    result = json.loads(cli("adapt", original, *arguments).stdout)
+    assert result["accuracy_before"] == np.mean(is_right)
+    assert result["held_out_accuracy"] > 0.8 > result["accuracy_before"] > 0
+
+
+@pytest.mark.parametrize(("classes", "kept_of_each"), [(2, 20), (20, 10), (150, 2)])
+def test_the_number_of_takes_is_limited(classes, kept_of_each):
+    labels = [f"class {number}" for number in range(classes)]
+    entries = [Entry(Path(f"{label}/{take}"), label) for label in labels for take in range(30)]
+    kept = Counter(entry.label for entry in choose_takes(entries))
+    assert kept == dict.fromkeys(labels, kept_of_each)
 
 
 def test_test_rows_are_left_out_and_one_long_rest_is_enough(cli, original, me, tmp_path):

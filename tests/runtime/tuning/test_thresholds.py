@@ -34,6 +34,14 @@ def test_tuned_settings_find_each_gesture_of_a_new_stream(above_db, with_rest):
     assert DetectorSettings.model_validate_json(settings.model_dump_json()) == settings
 
 
+@pytest.mark.parametrize(("above_db", "expected"), [(11, ["wave"]), (7, [])])
+def test_the_gate_is_set_high_but_leaves_room_for_a_fainter_person(above_db, expected):
+    settings = tune_detector(infer, TASK, FRONT_END, gesture_clips(24, above_db=15))
+    stream = hops(rest(40) + move("wave", 11, above_db) + rest(9))
+    events = play(Detector(settings, TASK, FRONT_END, infer), stream)
+    assert [event.label for event in events] == expected
+
+
 def test_confidence_matches_how_often_the_model_is_right():
     mislabelled = [example("push", rest(3) + move("wave") + rest(3), seed=n) for n in range(10)]
     settings = tune_detector(infer, TASK, FRONT_END, gesture_clips(30) + mislabelled)
