@@ -28,6 +28,8 @@ def train(
     device: str = "auto",
     mac: str | None = None,
     rate_hz: float | None = None,
+    values: str | None = None,
+    order: str | None = None,
     strict: bool = False,
     force: bool = False,
 ) -> Run:
@@ -38,7 +40,7 @@ def train(
     init_run = Run.open(init) if init else None
     teacher_run = Run.open(teacher) if teacher else None
     recipe = _choose_recipe(config, size, settings, init_run, teacher_run)
-    options = CaptureOptions(mac, rate_hz)
+    options = CaptureOptions(mac, rate_hz, values=values, order=order)
     entries = read_data_set(data)
     out = out or Path("runs", f"{Path(recipe.name).name}-{recipe.size}")
     # An earlier run's weights fit only the antennas and subcarriers that it was trained on.

@@ -3,11 +3,19 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal, get_args
 
-from rfcrate.errors import InputError
+from pydantic import Field
+
+from rfcrate.errors import InputError, suggest
+from rfcrate.io.settings import Settings
 
 RATE_RANGE_HZ = (0.001, 1_000_000.0)
+# iq has the real part first. qi has the imaginary part first, as an ESP32 does.
+Values = Literal["iq", "qi", "amplitude-phase", "amplitude", "complex"]
+# centred ascends from the lowest subcarrier. fft starts at DC, and the negative half follows.
+Order = Literal["centred", "fft"]
 
 
 @dataclass(frozen=True)
@@ -15,8 +23,13 @@ class CaptureOptions:
     mac: str | None = None  # the transmitter to keep; the most frequent one if None
     rate_hz: float | None = None  # a steady packet rate, which replaces the radio's clock
     link: str | None = None  # the pair of UWB nodes to keep, as "0-3"; the first one if None
+    values: str | None = None  # what the numbers of a table or array are: one of Values
+    order: str | None = None  # of its subcarriers: one of Order
+    fallback_rate_hz: float | None = None  # for a table or array that has no times
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "values", _choice("--values", self.values, get_args(Values)))
+        object.__setattr__(self, "order", _choice("--order", self.order, get_args(Order)))
         lowest, highest = RATE_RANGE_HZ
         if self.rate_hz is not None and not lowest <= self.rate_hz <= highest:
             fix = f"Give the packets sent per second, from {lowest:g} to {highest:,.0f}."
@@ -35,6 +48,36 @@ def link_name(node: str, other: str) -> str | None:
         return "{}-{}".format(*sorted((int(node), int(other))))
     except ValueError:
         return None
+
+
+class Declared(Settings):
+    """What training was told about tables and arrays, kept so that no one has to say it again."""
+
+    values: Values | None = None
+    order: Order | None = None
+    rate_hz: float | None = Field(None, ge=RATE_RANGE_HZ[0], le=RATE_RANGE_HZ[1])
+
+    def updated(self, options: CaptureOptions) -> Declared:
+        """With whatever `options` declares in place of what was declared before."""
+        return Declared(
+            values=options.values or self.values,
+            order=options.order or self.order,
+            rate_hz=options.rate_hz or options.fallback_rate_hz or self.rate_hz,
+        )
+
+    def fill(self, options: CaptureOptions) -> CaptureOptions:
+        """`options`, with what they leave open taken from here. A real clock stays in use."""
+        both = self.updated(options)
+        return replace(options, values=both.values, order=both.order, fallback_rate_hz=both.rate_hz)
+
+
+def _choice(flag: str, text: str | None, choices: tuple[str, ...]) -> str | None:
+    if text is None:
+        return None
+    word = text.strip().lower().replace("_", "-").replace("centered", "centred")
+    if word not in choices:
+        raise InputError(flag, f"there is no choice named '{text}'", suggest(word, choices))
+    return word
 
 
 def _canonical_mac(text: str) -> str:

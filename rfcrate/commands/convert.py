@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from rfcrate.commands.options import Mac, Rate
+from rfcrate.commands.options import Mac, Order, Rate, Values
 from rfcrate.errors import InputError
 
 
@@ -16,6 +16,8 @@ def convert(
     out: Annotated[Path, typer.Option(metavar="X.npz", help="The .npz file to write.")],
     mac: Mac = None,
     rate: Rate = None,
+    values: Values = None,
+    order: Order = None,
     force: Annotated[bool, typer.Option("--force", help="Replace --out if it exists.")] = False,
 ) -> None:
     """Write a capture's packets as NumPy arrays.
@@ -35,7 +37,7 @@ def convert(
     if force and out.is_file() and capture.is_file() and out.samefile(capture):
         raise InputError(out, "is the capture itself", "Choose another --out.")
     refuse_overwrite(out, force)
-    read = read_capture(capture, CaptureOptions(mac=mac, rate_hz=rate))
+    read = read_capture(capture, CaptureOptions(mac=mac, rate_hz=rate, values=values, order=order))
     for warning in read.warnings:
         warn(f"{capture}: {warning}")
     if read.skipped:

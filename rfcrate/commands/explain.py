@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from rfcrate.commands.options import Data, Mac, Rate, Split, Strict
+from rfcrate.commands.options import Data, Mac, Order, Rate, Split, Strict, Values
 
 
 def explain(
@@ -21,6 +21,8 @@ def explain(
     split: Split = None,
     mac: Mac = None,
     rate: Rate = None,
+    values: Values = None,
+    order: Order = None,
     strict: Strict = False,
     force: Annotated[bool, Option("--force", help="Replace explain.html.")] = False,
 ) -> None:
@@ -32,6 +34,16 @@ def explain(
     from rfcrate.io.console import say
 
     page = api.explain(
-        run, data, out, other=other, split=split, mac=mac, rate_hz=rate, strict=strict, force=force
+        run,
+        data,
+        out,
+        other=other,
+        split=split,
+        mac=mac,
+        rate_hz=rate,
+        values=values,
+        order=order,
+        strict=strict,
+        force=force,
     )
     say(page)

@@ -25,4 +25,16 @@ Rate = Annotated[
     float | None,
     Option("--rate", metavar="HZ", help="Packets a second, in place of the radio's clock."),
 ]
+Values = Annotated[
+    str | None,
+    Option(
+        "--values",
+        metavar="KIND",
+        help="A table's or array's numbers: iq, qi, amplitude-phase, amplitude or complex.",
+    ),
+]
+Order = Annotated[
+    str | None,
+    Option("--order", metavar="ORDER", help="The order of its subcarriers: centred or fft."),
+]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from rfcrate.commands.options import Data, Mac, Rate, Strict
+from rfcrate.commands.options import Data, Mac, Order, Rate, Strict, Values
 
 
 def train(
@@ -39,6 +39,8 @@ def train(
     device: Annotated[str, Option(metavar="NAME", help="auto, cpu, cuda or cuda:N.")] = "auto",
     mac: Mac = None,
     rate: Rate = None,
+    values: Values = None,
+    order: Order = None,
     strict: Strict = False,
     force: Annotated[bool, Option("--force", help="Replace the run at --out.")] = False,
 ) -> None:
@@ -60,6 +62,8 @@ def train(
         device=device,
         mac=mac,
         rate_hz=rate,
+        values=values,
+        order=order,
         strict=strict,
         force=force,
     )

@@ -24,6 +24,8 @@ def explain(
     split: str | None = None,
     mac: str | None = None,
     rate_hz: float | None = None,
+    values: str | None = None,
+    order: str | None = None,
     strict: bool = False,
     force: bool = False,
 ) -> Path:
@@ -36,7 +38,7 @@ def explain(
         raise InputError(out, "is a file", "Give --out a folder.")
     page = out / PAGE_NAME
     refuse_overwrite(page, force)
-    options = CaptureOptions(mac, rate_hz)
+    options = CaptureOptions(mac, rate_hz, values=values, order=order)
     entries = read_data_set(data)
     split = split or default_split(entries)
     rows = rows_of_split(entries, split, runs[0].validation_cut)

@@ -13,14 +13,15 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
-from pydantic import field_validator
+from pydantic import SerializerFunctionWrapHandler, field_validator, model_serializer
 
 from rfcrate.array_types import Array, Complexes, Floats
 from rfcrate.capture import CaptureOptions, Parser, open_parser, read_packets
 from rfcrate.capture.arrays.parser import IQ, TIME, Arrangement, ArrayFormat, ArrayParser
+from rfcrate.capture.options import Declared
 from rfcrate.capture.packets import Layout, Packets
 from rfcrate.errors import InputError
 from rfcrate.io.console import warn
@@ -65,6 +66,15 @@ class FrontEnd(Settings, ABC):
     kind: str
     layout: Layout | None = None  # the links and subcarriers in use; found from the training data
     arrays: ArrayFormat | None = None  # read .npy, .npz and .mat in place of a radio's own files
+    declared: Declared = Declared()  # the --values, --order and --rate of training
+
+    @model_serializer(mode="wrap")
+    def _without_empty_declaration(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A bundle's content id hashes this, and must not change for one that declares nothing."""
+        fields: dict[str, Any] = dump(self)
+        if self.declared == Declared():
+            fields.pop("declared", None)
+        return fields
 
     @field_validator("arrays")
     @classmethod
@@ -167,6 +177,7 @@ class FrontEnd(Settings, ABC):
                 cause = f"a {name} was given, which {self.kind} recordings do not have"
                 where = f"--{name}" + (" or the manifest's link column" if name == "link" else "")
                 raise InputError(source, cause, f"Leave out {where}, or check the --config.")
+        options = self.declared.fill(options)
         if self.arrays is None:
             return self._radio_parser(source, options)
         rate_hz = options.rate_hz or self.arrays.rate_hz

@@ -69,6 +69,7 @@ def prepare(
     rows = select_split(entries, "train")
     # Called for its errors: a wrong manifest is refused before any recording is read.
     truth_of_entries(rows, _find_task(recipe, rows))
+    recipe = _with_declaration(recipe, options)
     if not recipe.front_end.is_fitted:
         front_end = recipe.front_end.model_copy(update={"layout": layout})
         fitted = _fit_front_end(front_end, rows, options)
@@ -87,6 +88,13 @@ def prepare(
     truth(examples, task)  # refuses a validation recording of a class that training lacks
     _warn_of_classes_never_trained(task, entries)
     return TrainingData(recipe, task, cut, options, train, validation)
+
+
+def _with_declaration(recipe: Recipe, options: CaptureOptions) -> Recipe:
+    """The front end keeps what `options` declares, and so carries it into the run and bundle."""
+    declared = recipe.front_end.declared.updated(options)
+    front_end = recipe.front_end.model_copy(update={"declared": declared})
+    return recipe.model_copy(update={"front_end": front_end})
 
 
 def _split_examples(

@@ -9,7 +9,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from rfcrate.commands.options import Mac, Rate, Strict
+from rfcrate.commands.options import Mac, Order, Rate, Strict, Values
 from rfcrate_runtime.backends import MAX_THREADS
 
 
@@ -46,6 +46,8 @@ def calibrate(
     strict: Strict = False,
     mac: Mac = None,
     rate: Rate = None,
+    values: Values = None,
+    order: Order = None,
 ) -> None:
     """Find which model, precision and back end to ship on this machine.
 
@@ -78,7 +80,7 @@ def calibrate(
         limits=from_flags(Limits, latency_budget_ms=latency_budget_ms, max_drop=max_drop),
         backends=backend or [],
         threads=threads,
-        options=CaptureOptions(mac, rate),
+        options=CaptureOptions(mac, rate, values=values, order=order),
         strict=strict,
         force=force,
         command=_command_line(models or [], flags),

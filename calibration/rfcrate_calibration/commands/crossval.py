@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
-from rfcrate.commands.options import AsJson, Data, Mac, Rate, Strict
+from rfcrate.commands.options import AsJson, Data, Mac, Order, Rate, Strict, Values
 from rfcrate.io.console import say, say_json, say_table
 from rfcrate_runtime.bundle import Precision
 
@@ -44,6 +44,8 @@ def crossval(
     device: Annotated[str, Option(metavar="NAME", help="auto, cpu, cuda or cuda:N.")] = "auto",
     mac: Mac = None,
     rate: Rate = None,
+    values: Values = None,
+    order: Order = None,
     strict: Strict = False,
     as_json: AsJson = False,
 ) -> None:
@@ -69,7 +71,7 @@ def crossval(
         seeds=seeds,
         precision=engine,
         device=device,
-        options=CaptureOptions(mac, rate),
+        options=CaptureOptions(mac, rate, values=values, order=order),
         strict=strict,
     )
     if as_json:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from rfcrate.commands.options import AsJson, Data, Mac, Rate, Split, Strict
+from rfcrate.commands.options import AsJson, Data, Mac, Order, Rate, Split, Strict, Values
 from rfcrate.io.console import say, say_json, say_table
 from rfcrate_runtime.commands.options import BACKEND_CHOICES
 
@@ -35,6 +35,8 @@ def evaluate(
     strict: Strict = False,
     mac: Mac = None,
     rate: Rate = None,
+    values: Values = None,
+    order: Order = None,
 ) -> None:
     """Measure a run or a bundle on labelled recordings: overall, and by class, person and room.
 
@@ -43,7 +45,7 @@ def evaluate(
     from rfcrate.capture import CaptureOptions
     from rfcrate_calibration import evaluation
 
-    options = CaptureOptions(mac, rate)
+    options = CaptureOptions(mac, rate, values=values, order=order)
     result = evaluation.evaluate(
         model, data, split=split, backend=backend, stream=stream, options=options, strict=strict
     )

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from rfcrate.commands.options import AsJson, Mac, Rate
+from rfcrate.commands.options import AsJson, Mac, Order, Rate, Values
 from rfcrate.io.console import say, say_json, say_table
 from rfcrate_runtime.commands.options import BackendName, BundlePath, Threads
 
@@ -24,6 +24,8 @@ def bench(
     count: Annotated[int, typer.Option(min=1, metavar="N", help="Inferences to time.")] = 200,
     mac: Mac = None,
     rate: Rate = None,
+    values: Values = None,
+    order: Order = None,
 ) -> None:
     """Measure a bundle's latency by stage, its load time and its memory on this machine.
 
@@ -32,7 +34,7 @@ def bench(
     from rfcrate.capture import CaptureOptions
     from rfcrate_runtime.diagnostics.stage_timing import benchmark
 
-    options = CaptureOptions(mac, rate)
+    options = CaptureOptions(mac, rate, values=values, order=order)
     result = benchmark(
         bundle, source, backend=backend, threads=threads, count=count, options=options
     )

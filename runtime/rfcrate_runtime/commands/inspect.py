@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from rfcrate.commands.options import AsJson, Mac, Rate
+from rfcrate.commands.options import AsJson, Mac, Order, Rate, Values
 from rfcrate.io.console import say_json, say_table, warn
 from rfcrate_runtime.commands.options import Link
 
@@ -21,6 +21,8 @@ def inspect(
     mac: Mac = None,
     rate: Rate = None,
     link: Link = None,
+    values: Values = None,
+    order: Order = None,
     config: Annotated[
         str | None,
         typer.Option(metavar="RECIPE", help="Read FILE as this recipe does. Radar files need it."),
@@ -33,7 +35,7 @@ def inspect(
     from rfcrate.capture import CaptureOptions
     from rfcrate_runtime.diagnostics.inspection import summarise
 
-    summary = summarise(file, CaptureOptions(mac, rate, link), config)
+    summary = summarise(file, CaptureOptions(mac, rate, link, values=values, order=order), config)
     if as_json:
         say_json(summary)
         return

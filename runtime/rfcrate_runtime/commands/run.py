@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rfcrate.commands.options import Mac, Rate
+from rfcrate.commands.options import Mac, Order, Rate, Values
 from rfcrate.io.console import note
 from rfcrate_runtime.commands.options import BackendName, BundlePath, Link, Threads
 from rfcrate_runtime.commands.signals import on_stop_signal
@@ -40,6 +40,8 @@ def run(
     mac: Mac = None,
     rate: Rate = None,
     link: Link = None,
+    values: Values = None,
+    order: Order = None,
     mqtt: Annotated[
         str | None,
         typer.Option(
@@ -64,7 +66,7 @@ def run(
         from rfcrate_runtime.pipeline import Pipeline
         from rfcrate_runtime.sources import open_source
 
-        options = CaptureOptions(mac, rate, link)
+        options = CaptureOptions(mac, rate, link, values=values, order=order)
         model = stack.enter_context(Model(bundle, backend, threads))
         manifest = model.manifest
         front_end = manifest.front_end

@@ -1,0 +1,1 @@
+"""Rows of bare numbers, from a table or an array, to CSI."""

@@ -1,0 +1,112 @@
+"""Which subcarrier each of a row's values belongs to, and which of them hold no channel."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rfcrate.array_types import Complexes, Floats
+from rfcrate.errors import InputError
+
+
+class _Band(NamedTuple):
+    nearest: int  # WiFi fills the signed indices from ±nearest to ±farthest
+    farthest: int
+
+
+_BAND_BY_FFT_SIZE = {64: _Band(1, 28), 128: _Band(2, 58), 256: _Band(2, 122)}
+# Rows from which the nulls have been removed, by their length.
+_BAND_BY_COUNT = {52: _Band(1, 26), 56: _Band(1, 28), 114: _Band(2, 58), 242: _Band(2, 122)}
+_INTEL_5300 = (*range(-28, 0, 2), -1, *range(1, 28, 2), 28)
+# An ESP32's buffer can go on with further training fields. Only the first is in every packet.
+_ESP32_BUFFER_COUNTS = (128, 188, 190, 192, 306)
+_LLTF_BINS = 64
+# At 20 MHz, older frames leave ±27 and ±28 empty, Nexmon writes status words up to +28, and an
+# ESP32 can spoil +1. Each is compared with a neighbour that is always sound.
+_SOUND_NEIGHBOUR = {-28: -26, -27: -26, 1: 2, 27: 26, 28: 26}
+_NULL_FACTOR = 5  # a guard bin is so much weaker than the median subcarrier, or holds so much junk
+_UNLIKE_FACTOR = 3
+
+
+class Subcarriers(NamedTuple):
+    indices: tuple[int, ...]  # signed and ascending
+    places: tuple[int, ...]  # of each among a row's values
+    junk: tuple[int, ...]
+
+
+def find_subcarriers(sample: Complexes, order: str | None, source: object) -> Subcarriers:
+    """From the finite rows `sample` [rows, values]. The nulls show the order, if there are any."""
+    amplitudes = np.abs(sample.astype(np.complex128))
+    count = sample.shape[-1]
+    shown = _order_of_nulls(amplitudes)
+    if not shown and count in _ESP32_BUFFER_COUNTS:
+        shown = _order_of_nulls(amplitudes[:, :_LLTF_BINS])
+        count = _LLTF_BINS if shown else count
+    if shown and order and shown != order:
+        cause = f"has its null subcarriers where {shown} order puts them, not {order}"
+        raise InputError(source, cause, f"Give --order {shown}.")
+    order = order or shown
+    if not order and (count in _BAND_BY_FFT_SIZE or _breaks_in_the_middle(sample)):
+        cause = f"has {count} subcarriers, and no nulls that show their order"
+        fix = "Give --order centred if they ascend from the lowest, or --order fft if from DC."
+        raise InputError(source, cause, fix)
+    places = np.roll(np.arange(count), count // 2 if order == "fft" else 0)
+    return with_junk(_indices(count), tuple(places.tolist()), sample)
+
+
+def with_junk(indices: tuple[int, ...], places: tuple[int, ...], sample: Complexes) -> Subcarriers:
+    """Subcarriers whose indices are known. Junk is WiFi's nulls, and what `sample` shows to be."""
+    columns = dict(zip(indices, sample.astype(np.complex128).T[list(places)], strict=True))
+    junk = {index for index, column in columns.items() if not column.any()}
+    if band := _BAND_BY_FFT_SIZE.get(len(indices)):
+        junk |= {index for index in indices if not band.nearest <= abs(index) <= band.farthest}
+    if len(indices) == _LLTF_BINS:
+        for index, neighbour in _SOUND_NEIGHBOUR.items():
+            if {index, neighbour} <= columns.keys() and _is_unlike(
+                columns[index], columns[neighbour]
+            ):
+                junk.add(index)
+    return Subcarriers(indices, places, tuple(sorted(junk)))
+
+
+def _indices(count: int) -> tuple[int, ...]:
+    if count == len(_INTEL_5300):
+        return _INTEL_5300
+    if band := _BAND_BY_COUNT.get(count):
+        upper = range(band.nearest, band.farthest + 1)
+        return (*(-index for index in reversed(upper)), *upper)
+    return tuple(range(-(count // 2), (count + 1) // 2))
+
+
+def _order_of_nulls(amplitudes: Floats) -> str | None:
+    """The guard band lies at both ends of a centred row, and in the middle of one in FFT order."""
+    count = amplitudes.shape[-1]
+    band = _BAND_BY_FFT_SIZE.get(count)
+    if band is None:
+        return None
+    levels = np.median(amplitudes, axis=0)
+    usual = np.median(levels)
+    is_null = (levels * _NULL_FACTOR <= usual) | (levels > _NULL_FACTOR * usual)
+    # The first bin and the middle one tell nothing: one is DC and the other a guard, either way.
+    reach = np.arange(band.nearest, count // 2 - band.farthest)
+    offsets = np.concatenate([-reach, reach])
+    at_ends, in_middle = is_null[offsets].mean(), is_null[count // 2 + offsets].mean()
+    if max(at_ends, in_middle) < 1 / 2 or min(at_ends, in_middle) > 1 / 4:
+        return None
+    return "centred" if at_ends > in_middle else "fft"
+
+
+def _breaks_in_the_middle(sample: Complexes) -> bool:
+    """Whether the row's two ends join smoothly and its two halves do not, as in FFT order."""
+    values = sample.astype(np.complex128)
+    steps = np.abs(values - np.roll(values, 1, axis=-1)).mean(axis=0)
+    around, middle, usual = steps[0], steps[(len(steps) + 1) // 2 % len(steps)], np.median(steps)
+    return bool(middle > 5 * usual and middle > 2.5 * around)
+
+
+def _is_unlike(column: Complexes, neighbour: Complexes) -> bool:
+    level, sound_level = np.median(np.abs(column)), np.median(np.abs(neighbour))
+    if not sound_level / _UNLIKE_FACTOR <= level <= sound_level * _UNLIKE_FACTOR:
+        return True
+    return len(np.unique(column)) == 1 and len(np.unique(neighbour)) > len(neighbour) / 2 > 2
