@@ -21,10 +21,10 @@ from rfcrate.io.console import note
 from rfcrate.metrics import score
 from rfcrate.run import Run
 from rfcrate.signal import FrontEnd
-from rfcrate.task import IDLE, Task
+from rfcrate.task import Task
 from rfcrate_runtime.api.model import Model
 from rfcrate_runtime.detector import DetectorSettings
-from rfcrate_runtime.tuning.event_scores import score_stream
+from rfcrate_runtime.tuning.event_scores import is_unknown, score_stream
 from rfcrate_runtime.tuning.thresholds import tune_detector
 
 
@@ -109,31 +109,39 @@ def _score_split(
 ) -> dict[str, Any]:
     split = default_split(entries) if split is None else split
     rows = rows_of_split(entries, split, model.validation_cut)
-    # A model with no idle class cannot label recordings of rest, but its loop should keep silent
+    # A model cannot label rest or motion that it has no class for, but its loop should keep silent
     # through them. They are left out of the accuracy, and join the stream.
-    labelled = rows
-    if stream and IDLE not in model.task.outputs:
-        labelled = [row for row in rows if row.label != IDLE] or rows
+    known_labels = (None, *model.task.outputs)
+    only_streamed = [row for row in rows if stream and row.label not in known_labels]
+    labelled = [row for row in rows if not stream or row.label in known_labels]
     require_known_classes(labelled, model.task)
-    examples = load_examples(labelled, model.front_end, options, strict)
-    outputs = finite_outputs(model.infer, examples, model.front_end, model.path)
+    examples = load_examples(labelled, model.front_end, options, strict) if labelled else []
     result = {
         "model": str(model.path),
         "precision": model.precision,
         "backend": model.backend,
         "split": split,
         "skipped": len(labelled) - len(examples),
-        **score(model.task, outputs, examples),
+        "count": 0,
     }
+    if examples:
+        outputs = finite_outputs(model.infer, examples, model.front_end, model.path)
+        result |= score(model.task, outputs, examples)
+    if only_streamed:
+        _note_unknown_labels(only_streamed, model.task)
+        examples += load_examples(only_streamed, model.front_end, options, strict)
     if stream:
-        if len(labelled) < len(rows):
-            rests = [row for row in rows if row.label == IDLE]
-            examples += load_examples(rests, model.front_end, options, strict)
         settings = model.detector()
         result["stream"] = score_stream(
             model.infer, model.task, model.front_end, settings, examples
         )
     return result
+
+
+def _note_unknown_labels(rows: Sequence[Entry], task: Task) -> None:
+    """A misspelt label would otherwise pass for an unknown motion without a word."""
+    if labels := sorted({f"'{row.label}'" for row in rows if is_unknown(row.label, task)}):
+        note(f"Counted as unknown motion, since the model has no such class: {', '.join(labels)}")
 
 
 def finite_outputs(

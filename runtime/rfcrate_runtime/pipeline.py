@@ -37,10 +37,11 @@ class StreamStats:
     stalls: int  # pauses after which the window started again
     inferences: int
     events: int  # or readings, for a regression model
-    rejected: int  # inferences that gave no event: idle, doubtful, or nothing new
+    rejected: int  # inferences that gave no event: idle, unknown, doubtful, or nothing new
     dropped_windows: int  # not classified, because the loop had fallen behind
     dropped_events: int = 0  # pushed out of a full queue before they were polled
     warnings: tuple[str, ...] = ()
+    rejected_unknown: int = 0  # those of `rejected` that were like none of the takes
 
 
 class Pipeline:
@@ -131,6 +132,7 @@ class Pipeline:
             rejected=sum(sensor.rejected for sensor in self._sensors),
             dropped_windows=sum(sensor.dropped_windows for sensor in self._sensors),
             warnings=tuple(self._parser.warnings),
+            rejected_unknown=sum(sensor.rejected_unknown for sensor in self._sensors),
         )
 
     def _matching(self, runs: list[Packets]) -> Packets:

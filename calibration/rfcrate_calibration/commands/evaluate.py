@@ -56,6 +56,16 @@ def evaluate(
 
 
 def _say_result(result: dict[str, Any]) -> None:
+    if result["count"]:
+        _say_recordings(result)
+    else:
+        say(f"{result['model']}: split {result['split']} has no recording of the model's classes")
+    if figures := result.get("stream"):
+        say()
+        _say_stream(figures)
+
+
+def _say_recordings(result: dict[str, Any]) -> None:
     if "accuracy" in result:
         metric, show = "accuracy", "{:.1%}".format
         low, high = result["accuracy_interval"]
@@ -71,9 +81,14 @@ def _say_result(result: dict[str, Any]) -> None:
             rows = [[name, show(group[metric]), group["count"]] for name, group in groups.items()]
             say()
             say_table([[title, metric, "recordings"], *rows])
-    if figures := result.get("stream"):
-        say()
-        say_table(
-            [title, "not known" if figures[key] is None else form.format(figures[key], **figures)]
-            for key, (title, form) in STREAM_ROWS.items()
-        )
+
+
+def _say_stream(figures: dict[str, Any]) -> None:
+    rows = [
+        [title, "not known" if figures[key] is None else form.format(figures[key], **figures)]
+        for key, (title, form) in STREAM_ROWS.items()
+    ]
+    if clips := figures["unknown_clips"]:
+        accepted = figures["unknown_accepted"]
+        rows.append(["Unknown motions accepted", f"{accepted / clips:.1%} ({accepted} of {clips})"])
+    say_table(rows)

@@ -7,9 +7,18 @@ window of tokens (windows.py), and the model's answer may become an event (detec
 A stretch is a run of hops with no stall in it. No motion or window spans two stretches.
 """
 
-from rfcrate_runtime.detector.detector import Detector
-from rfcrate_runtime.detector.events import Event, Reading, Result
+from rfcrate_runtime.detector.detector import Detector, Judge
+from rfcrate_runtime.detector.events import Event, Reading, Rejection, Result
 from rfcrate_runtime.detector.sensor import Sensor
 from rfcrate_runtime.detector.settings import DetectorSettings
 
-__all__ = ["Detector", "DetectorSettings", "Event", "Reading", "Result", "Sensor"]
+__all__ = [
+    "Detector",
+    "DetectorSettings",
+    "Event",
+    "Judge",
+    "Reading",
+    "Rejection",
+    "Result",
+    "Sensor",
+]

@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
+from collections import deque
+from collections.abc import Callable
+
 import numpy as np
 
 from rfcrate.array_types import Complexes, Floats, Infer
 from rfcrate.signal.front_end import FrontEnd
 from rfcrate.signal.hops import Hops
 from rfcrate.task import IDLE, Task, softmax
-from rfcrate_runtime.detector.events import Event, Reading, Result
+from rfcrate_runtime.detector.events import Event, Reading, Reason, Rejection, Result
 from rfcrate_runtime.detector.sensor import Sensor
-from rfcrate_runtime.detector.settings import DetectorSettings
+from rfcrate_runtime.detector.settings import DetectorSettings, checked_sensitivity
 from rfcrate_runtime.detector.windows import EveryHop, EveryMotion, Window
+
+KEPT_REJECTIONS = 64
+# An open-set head. It takes a window and the model's probabilities [classes], and returns the
+# probabilities after its own vote, and the window's likeness to the takes of each class.
+Judge = Callable[[Complexes, Floats], tuple[Floats, Floats]]
 
 
 class Detector(Sensor):
@@ -19,6 +27,9 @@ class Detector(Sensor):
 
     A classifier runs once for each motion. With `preview` it also runs on every hop of a motion,
     to keep `probabilities` fresh for a display; the events are the same.
+
+    With a `judge`, a motion that is like none of the takes gives no event. Any thread may set
+    `sensitivity` and `reject_unknown` at any time. The latter switches the judge on and off.
     """
 
     def __init__(
@@ -28,11 +39,17 @@ class Detector(Sensor):
         front_end: FrontEnd,
         infer: Infer,
         preview: bool = False,
+        *,
+        judge: Judge | None = None,
     ) -> None:
         self.settings = settings
         self.task = task
         self.probabilities: Floats | None = None  # of the last window that the model saw
+        self.rejections: deque[Rejection] = deque(maxlen=KEPT_REJECTIONS)  # the newest is last
+        self.reject_unknown = True
+        self._sensitivity = settings.sensitivity
         self._infer = infer
+        self._judge = judge
         self._classifies = task.kind == "classification"
         self._preview = preview and self._classifies
         self._gated = self._classifies and front_end.measures_motion
@@ -51,6 +68,18 @@ class Detector(Sensor):
     @property
     def rest_db(self) -> float | None:
         return self._chooser.finder.gate.rest_db
+
+    @property
+    def can_reject_unknown(self) -> bool:
+        return self._judge is not None
+
+    @property
+    def sensitivity(self) -> float:
+        return self._sensitivity
+
+    @sensitivity.setter
+    def sensitivity(self, value: float) -> None:
+        self._sensitivity = checked_sensitivity(value)
 
     def push(self, hops: Hops, stale: bool = False) -> list[Result]:
         """`stale` hops never run the model. The newest motion among them waits for a fresh hop."""
@@ -108,31 +137,49 @@ class Detector(Sensor):
             return None
         scores = self._scores(window.tokens)
         if scores is None:
-            self.rejected += 1
+            self._reject("broken", None, window)
             return None
-        self.probabilities = softmax(scores, self.settings.temperature)
-        label = self.task.outputs[scores.argmax()]
-        if label in (IDLE, self._ongoing_label) or not self._is_confident(self.probabilities):
-            self.rejected += 1
+        probabilities = softmax(scores, self.settings.temperature)
+        is_known = True
+        if self._judge and self.reject_unknown:
+            probabilities, likeness = self._judge(window.tokens, probabilities)
+            min_likeness = self.settings.min_likeness(self.sensitivity)
+            is_known = likeness[probabilities.argmax()] >= min_likeness
+        self.probabilities = probabilities
+        label = self.task.outputs[probabilities.argmax()]
+        if reason := self._reason_to_reject(label, probabilities, is_known):
+            self._reject(reason, label, window)
             return None
         self._ongoing_label = label
-        return Event(label, window.start_s, window.end_s, float(self.probabilities.max()))
+        return Event(label, window.start_s, window.end_s, float(probabilities.max()))
 
     def _is_refractory(self, window: Window) -> bool:
         if self._last_result is None:
             return False
         return window.end_s - self._last_result.end_s <= self.settings.refractory_s
 
-    def _is_confident(self, probabilities: Floats) -> bool:
+    def _reason_to_reject(self, label: str, probabilities: Floats, is_known: bool) -> Reason | None:
         outputs = self.task.outputs
-        if IDLE in outputs and probabilities[outputs.index(IDLE)] > self.settings.max_idle:
-            return False
-        return probabilities.max() >= self.settings.min_confidence
+        idle_probability = probabilities[outputs.index(IDLE)] if IDLE in outputs else 0
+        if label == IDLE or idle_probability > self.settings.max_idle:
+            return "idle"
+        if label == self._ongoing_label:
+            return "ongoing"
+        if not is_known:
+            return "unknown"
+        if probabilities.max() < self.settings.min_confidence:
+            return "doubtful"
+        return None
+
+    def _reject(self, reason: Reason, label: str | None, window: Window) -> None:
+        self.rejections.append(Rejection(reason, label, window.start_s, window.end_s))
+        self.rejected += 1
+        self.rejected_unknown += reason == "unknown"
 
     def _regress(self, window: Window) -> Reading | None:
         scores = self._scores(window.tokens)
         if scores is None:
-            self.rejected += 1
+            self._reject("broken", None, window)
             return None
         values = dict(zip(self.task.outputs, scores.tolist(), strict=True))
         return Reading(values, window.start_s, window.end_s)

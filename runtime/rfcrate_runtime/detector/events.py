@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,22 @@ class Reading:
     start_s: float
     end_s: float
     latency_ms: float = field(default=0.0, compare=False)
+
+
+# idle: the model took the motion for rest. unknown: it is like none of the takes.
+# doubtful: no class is probable enough. ongoing: it continues a motion that has had its event.
+# broken: the model gave NaN or infinity.
+Reason = Literal["idle", "unknown", "doubtful", "ongoing", "broken"]
+
+
+@dataclass(frozen=True)
+class Rejection:
+    """A motion that gave no event, so that a display can say why."""
+
+    reason: Reason
+    label: str | None  # the most probable class, unless the model gave none
+    start_s: float
+    end_s: float
 
 
 Result = Event | Reading  # everything that a sensor can report, and that an output must take

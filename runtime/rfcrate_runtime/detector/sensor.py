@@ -18,6 +18,7 @@ class Sensor:
     events = 0
     inferences = 0
     rejected = 0
+    rejected_unknown = 0
     dropped_windows = 0
 
     def push_packets(self, packets: Packets, stale: bool = False) -> list[Result]:  # noqa: ARG002

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from numbers import Real
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field
 
+from rfcrate.errors import InputError
 from rfcrate.io.settings import Settings
 
 Decibels = Annotated[float, Field(ge=0, le=200)]
@@ -29,3 +32,22 @@ class DetectorSettings(Settings):
     temperature: float = Field(default=1.0, ge=0.01, le=100)  # divides the logits
     min_confidence: float = Field(default=0.0, ge=0, le=1)
     max_idle: float = Field(default=1.0, ge=0, le=1)  # the most probability of `idle` in an event
+
+    # Unknown motion
+    sensitivity: float = Field(default=0.5, ge=0, le=1)  # a higher one lets more motions through
+    # The least likeness to the takes that an event needs, at evenly spaced sensitivities from 0 to
+    # 1. It is empty in a bundle that has no open-set head.
+    likeness_limits: tuple[float, ...] = Field(default=(), max_length=101)
+
+    def min_likeness(self, sensitivity: float) -> float:
+        if not self.likeness_limits:
+            return -np.inf
+        sensitivities = np.linspace(0, 1, len(self.likeness_limits))
+        return float(np.interp(sensitivity, sensitivities, self.likeness_limits))
+
+
+def checked_sensitivity(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1:
+        fix = "Give a number from 0, the strictest, to 1."
+        raise InputError("sensitivity", f"is {value!r:.40}", fix)
+    return float(value)

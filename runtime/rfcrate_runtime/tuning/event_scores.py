@@ -15,7 +15,7 @@ from rfcrate.errors import InputError
 from rfcrate.signal.front_end import FrontEnd
 from rfcrate.signal.hops import Hops
 from rfcrate.task import IDLE, Task
-from rfcrate_runtime.detector import Detector, DetectorSettings, Event
+from rfcrate_runtime.detector import Detector, DetectorSettings, Event, Judge
 from rfcrate_runtime.tuning.joined_clips import JoinedClips, join_clips
 
 
@@ -23,6 +23,7 @@ from rfcrate_runtime.tuning.joined_clips import JoinedClips, join_clips
 class EventCounts:
     clips: int = 0
     events: int = 0
+    with_event: int = 0  # clips with any event
     exact: int = 0  # clips with the right event and no other
     delays_s: list[float] = field(default_factory=list)  # one for each clip with the right event
 
@@ -44,24 +45,29 @@ def score_stream(
     front_end: FrontEnd,
     settings: DetectorSettings,
     examples: Sequence[Example],
+    judge: Judge | None = None,
 ) -> dict[str, Any]:
     """The keys are described in docs/json.md. A figure that the data cannot give is None.
 
     The clips are played joined, with pauses and without. Each `idle` recording is also played
-    whole, and any event in it is a false alarm.
+    whole, and any event in it is a false alarm. Clips of a class that the model lacks are joined
+    apart from the others, and should give no event.
     """
     if task.kind != "classification":
         cause = "scores events, and a regression model has none"
         raise InputError("--stream", cause, "Leave it out.")
-    clips = [each for each in examples if each.entry.label != IDLE]
-    rests = [each.hops for each in examples if each.entry.label == IDLE]
+    rests = [each for each in examples if each.entry.label == IDLE]
+    motions = [each for each in examples if each.entry.label != IDLE]
+    unknown_clips = [each for each in motions if is_unknown(each.entry.label, task)]
+    clips = [each for each in motions if not is_unknown(each.entry.label, task)]
     labels = truth(clips, task)
     predicted = [clip_scores(infer, each, front_end).argmax() for each in clips]
-    new_detector = partial(Detector, settings, task, front_end, infer)
-    paused = _count_events(new_detector, join_clips(examples, front_end))
-    back_to_back = _count_events(new_detector, join_clips(examples, front_end, pauses=False))
-    false_alarms = sum(len(replay(new_detector(), hops)) for hops in rests)
-    rest_s = sum(map(len, rests)) * front_end.hop_duration_s
+    new_detector = partial(Detector, settings, task, front_end, infer, judge=judge)
+    paused = _count_events(new_detector, join_clips(clips + rests, front_end))
+    back_to_back = _count_events(new_detector, join_clips(clips + rests, front_end, pauses=False))
+    unknown = _count_events(new_detector, join_clips(unknown_clips + rests, front_end))
+    false_alarms = sum(len(replay(new_detector(), each.hops)) for each in rests)
+    rest_s = sum(len(each.hops) for each in rests) * front_end.hop_duration_s
     return {
         "clips": len(clips),
         "clip_accuracy": _ratio(int(np.sum(labels == predicted)), len(clips)),
@@ -77,7 +83,14 @@ def score_stream(
         "rest_s": round(rest_s, 3),
         "false_alarms": false_alarms if rests else None,
         "false_alarms_per_hour": _ratio(3600 * false_alarms, rest_s),
+        "unknown_clips": unknown.clips,
+        "unknown_accepted": unknown.with_event,
     }
+
+
+def is_unknown(label: str | None, task: Task) -> bool:
+    """Whether `label` names a motion that the model has no class for."""
+    return label not in (None, IDLE, *task.outputs)
 
 
 def clip_scores(infer: Infer, clip: Example, front_end: FrontEnd) -> Floats:
@@ -107,6 +120,7 @@ def _count_events(
         for take in joined.takes:
             own = [each for each, its in zip(events, takes_of_events, strict=True) if its is take]
             right_at_s = [given_s for event, given_s in own if event.label == take.label]
+            counts.with_event += bool(own)
             if right_at_s:
                 counts.delays_s.append(right_at_s[0] - take.motion_end_s)
                 if len(own) == 1:

@@ -80,8 +80,14 @@ def test_what_the_data_cannot_tell_is_none():
     assert only_rest["false_alarms"] == 0
 
 
-def test_regression_and_unknown_labels_are_refused():
+def test_regression_is_refused():
     with pytest.raises(InputError, match="regression"):
         score_stream(infer, Task(kind="regression", outputs=("x",)), FRONT_END, SETTINGS, [])
-    with pytest.raises(InputError, match="has the label 'jump'"):
-        score([example("jump", rest(12))])
+
+
+def test_clips_of_unknown_classes_are_counted_apart():
+    twice = example("jump", move("push", 4) + rest(3) + move("wave", 4) + rest(1))
+    silent = example("walk", rest(3) + move("idle") + rest(3))
+    alone, mixed = score(gesture_clips(6)), score([twice, silent, *gesture_clips(6)])
+    assert (alone["unknown_clips"], alone["unknown_accepted"]) == (0, 0)
+    assert mixed == alone | {"unknown_clips": 2, "unknown_accepted": 1}
