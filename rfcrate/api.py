@@ -6,13 +6,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rfcrate.capture import CaptureOptions
-from rfcrate.data import read_data_set
-from rfcrate.recipe import Recipe, load_recipe
+from rfcrate.data import Entry, read_data_set
+from rfcrate.recipe import Recipe, default_recipe, load_recipe
 from rfcrate.run import CONFIG_NAME, Run
 from rfcrate.training.inputs import prepare
 from rfcrate.training.leakage import report_leakage
 
-DEFAULT_RECIPE = "wifi-gesture"
 DEFAULT_STUDENT_SIZE = "nano"
 
 
@@ -39,9 +38,9 @@ def train(
     """
     init_run = Run.open(init) if init else None
     teacher_run = Run.open(teacher) if teacher else None
-    recipe = _choose_recipe(config, size, settings, init_run, teacher_run)
     options = CaptureOptions(mac, rate_hz, values=values, order=order)
     entries = read_data_set(data)
+    recipe = _choose_recipe(config, size, settings, entries, init_run, teacher_run)
     out = out or Path("runs", f"{Path(recipe.name).name}-{recipe.size}")
     # An earlier run's weights fit only the antennas and subcarriers that it was trained on.
     earlier_run = init_run or teacher_run
@@ -67,6 +66,7 @@ def _choose_recipe(
     config: str | None,
     size: str | None,
     settings: Sequence[str],
+    entries: Sequence[Entry],
     init: Run | None,
     teacher: Run | None,
 ) -> Recipe:
@@ -76,4 +76,4 @@ def _choose_recipe(
     elif config is None and teacher:
         config = str(teacher.path / CONFIG_NAME)
         size = size or DEFAULT_STUDENT_SIZE
-    return load_recipe(config or DEFAULT_RECIPE, size, settings)
+    return load_recipe(config or default_recipe(entries), size, settings)

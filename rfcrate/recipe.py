@@ -7,16 +7,23 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from rfcrate.architecture import Architecture
+from rfcrate.capture.radar.a121 import is_hdf5
+from rfcrate.data.entry import Entry
+from rfcrate.data.splits import evenly_spaced
+from rfcrate.data.takes import Takes
 from rfcrate.data.tokens.augment import Augmentation
 from rfcrate.errors import InputError, suggest
+from rfcrate.io.console import note
 from rfcrate.io.settings import Settings, parse_yaml, read_yaml, validate
 from rfcrate.signal import AnyFrontEnd
 from rfcrate.task import Metric
 
 CONFIGS = Path(__file__).parent / "configs"
+WIFI_RECIPE, A121_RECIPE = "wifi-gesture", "a121-gesture"
+_FILES_TO_PEEK_AT = 15
 
 
 class Regularisation(Settings):
@@ -61,11 +68,27 @@ class Recipe(Settings):
     metric: Metric = "mae"
     unit: str | None = None  # of the targets, for reports
     front_end: AnyFrontEnd
+    takes: Takes = Takes()
     model: Architecture
     ssr: Regularisation = Regularisation()
     augment: Augmentation = Augmentation()
     training: Schedule = Schedule()
     validation: Validation = Validation()
+
+    @model_validator(mode="after")
+    def _motion_is_measured(self) -> Recipe:
+        if self.takes.by_motion and not self.front_end.measures_motion:
+            raise ValueError(f"takes.by_motion needs motion, which {self.front_end.kind} lacks")
+        return self
+
+
+def default_recipe(entries: Sequence[Entry]) -> str:
+    """The recipe for these recordings when none is named. It goes by their first bytes."""
+    paths = evenly_spaced(list(dict.fromkeys(entry.path for entry in entries)), _FILES_TO_PEEK_AT)
+    if 2 * sum(map(is_hdf5, paths)) <= len(paths):
+        return WIFI_RECIPE
+    note(f"The recordings are HDF5, as an Acconeer A121 writes, so the recipe is {A121_RECIPE}.")
+    return A121_RECIPE
 
 
 def shipped_recipes() -> dict[str, Path]:

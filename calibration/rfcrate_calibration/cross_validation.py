@@ -15,6 +15,7 @@ from rfcrate.array_types import Floats
 from rfcrate.capture import CaptureOptions
 from rfcrate.data import Entry, Example, load_examples
 from rfcrate.data.splits import describe
+from rfcrate.data.takes import cut_into_takes
 from rfcrate.errors import InputError
 from rfcrate.io.console import note, warn
 from rfcrate.metrics import score
@@ -129,6 +130,7 @@ class _FoldRunner:
                 raise InputError(fold.name, cause, "Record the same classes everywhere.")
             if missing := len(fold.held_out) - len(held_out):
                 warn(f"{fold.name}: left out {missing} recordings of classes that only it has")
+        held_out = cut_into_takes(held_out, self.recipe.takes, front_end, self.options)
         examples = load_examples(held_out, front_end, self.options, self.strict)
         scores = [score(task, self._outputs(run, examples), examples) for run in runs]
         metric = "accuracy" if task.kind == "classification" else "error"

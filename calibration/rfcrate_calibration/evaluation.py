@@ -14,7 +14,8 @@ import numpy as np
 from rfcrate.array_types import Floats, Infer
 from rfcrate.capture import CaptureOptions
 from rfcrate.data import Entry, Example, ValidationCut, load_examples, read_data_set
-from rfcrate.data.splits import default_split, require_known_classes, rows_of_split
+from rfcrate.data.splits import default_split, require_known_classes
+from rfcrate.data.takes import Takes, takes_of_split
 from rfcrate.data.tokens.examples import recording_outputs
 from rfcrate.errors import InputError
 from rfcrate.io.console import note
@@ -36,6 +37,7 @@ class Predictor:
     task: Task
     front_end: FrontEnd
     validation_cut: ValidationCut | None
+    takes: Takes
     precision: str
     backend: str
     infer: Infer
@@ -80,6 +82,7 @@ def _open_predictor(path: Path, backend: str | None) -> Iterator[Predictor]:
             manifest.task,
             manifest.front_end,
             manifest.validation_cut,
+            manifest.takes,
             manifest.precision,
             model.info.backend,
             model.infer,
@@ -95,8 +98,10 @@ def _run_predictor(run: Run) -> Predictor:
     def detector() -> DetectorSettings:
         return tune_detector(infer, run.task, run.front_end, run.samples("validation"))
 
-    cut = run.validation_cut
-    return Predictor(run.path, run.task, run.front_end, cut, "fp32", "pytorch", infer, detector)
+    cut, takes = run.validation_cut, run.recipe.takes
+    return Predictor(
+        run.path, run.task, run.front_end, cut, takes, "fp32", "pytorch", infer, detector
+    )
 
 
 def _score_split(
@@ -108,7 +113,9 @@ def _score_split(
     stream: bool,
 ) -> dict[str, Any]:
     split = default_split(entries) if split is None else split
-    rows = rows_of_split(entries, split, model.validation_cut)
+    rows = takes_of_split(
+        entries, split, model.validation_cut, model.takes, model.front_end, options
+    )
     # A model cannot label rest or motion that it has no class for, but its loop should keep silent
     # through them. They are left out of the accuracy, and join the stream.
     known_labels = (None, *model.task.outputs)

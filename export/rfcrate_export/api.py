@@ -8,6 +8,7 @@ from pathlib import Path
 
 from rfcrate.capture import CaptureOptions
 from rfcrate.data import Example, load_examples, read_data_set
+from rfcrate.data.takes import cut_all_but_test
 from rfcrate.errors import InputError
 from rfcrate.io.files import refuse_overwrite, warn_of_other_ending
 from rfcrate.run import Run
@@ -137,7 +138,8 @@ def _read_splits(
     run: Run, data: Sequence[Path], capture: CaptureOptions, strict: bool
 ) -> tuple[list[Example], list[Example]]:
     """The training and validation recordings of `data`, split as they were for the run."""
-    train, validation = run.split(read_data_set(data))
+    rows = cut_all_but_test(read_data_set(data), run.recipe.takes, run.front_end, capture)
+    train, validation = run.split(rows)
     stride = len(train) // MAX_TRAINING_RECORDINGS + 1
     return (
         load_examples(train[::stride], run.front_end, options=capture, strict=strict),

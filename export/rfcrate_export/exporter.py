@@ -149,6 +149,7 @@ class Exporter:
             precision=precision,
             detector=self._detector,
             validation_cut=self._run.validation_cut,
+            takes=self._run.recipe.takes,
             self_test_tolerance=self_test.tolerance,
             provenance=self._provenance(parity),
         )

@@ -13,6 +13,7 @@ from rfcrate.array_types import Complexes, Floats
 from rfcrate.io.settings import Settings
 
 MAX_AXIS_LENGTH = 2**16  # of each axis of a packet
+A121 = "a121"  # a radar, whose three axes are sensors, sweeps and range points
 
 
 def _ascending(indices: tuple[int, ...]) -> tuple[int, ...]:
@@ -55,6 +56,10 @@ class Layout(Settings):
         )
 
     def __str__(self) -> str:
+        if self.radio == A121:
+            sensors, sweeps, ranges = self.shape
+            span = f"points {self.subcarriers[0]} to {self.subcarriers[-1]}"
+            return f"{A121} (sensors: {sensors}; sweeps: {sweeps}; ranges: {ranges}, at {span})"
         antennas = ", ".join(str(antenna + 1) for antenna in self.rx)
         return (
             f"{self.radio} (receive antennas {antennas}; {len(self.tx)} transmit; "

@@ -15,6 +15,7 @@ from rfcrate.capture.framing.blocks import file_blocks
 from rfcrate.capture.options import CaptureOptions
 from rfcrate.capture.packets import Layout, Packets
 from rfcrate.capture.parser import DAMAGED, Parser
+from rfcrate.capture.radar.a121 import A121Parser, is_hdf5
 from rfcrate.capture.wifi.clock import PAUSE_US
 from rfcrate.capture.wifi.detect import open_parser
 from rfcrate.errors import InputError
@@ -91,7 +92,8 @@ def read_packets(path: Path, parser: Parser) -> list[Packets]:
 
 
 def read_capture(path: Path, options: CaptureOptions | None = None) -> Capture:
-    parser = open_parser(str(path), options)
+    new_parser = A121Parser if is_hdf5(path) else open_parser
+    parser = new_parser(str(path), options or CaptureOptions())
     runs = parser.read_all(file_blocks(path))
     layout, counts = shared_layout(runs), count_layouts(runs)
     packets = gather(runs, layout)

@@ -27,7 +27,7 @@ _BY_PATTERN = [
     (rb"7z\xbc\xaf\x27\x1c", "a 7z archive", _UNPACK),
     (rb"Rar!\x1a\x07", "a RAR archive", _UNPACK),
     (rb"MATLAB \d", "a MATLAB file", _ARRAY),
-    (rb"\x89HDF\r\n", "an HDF5 file", _RAW),
+    (rb"\x89HDF\r\n", "an HDF5 file", "For an Acconeer A121, use the recipe a121-gesture."),
     (rb"\x93NUMPY", "a NumPy array", _ARRAY),
     (rb"version https://git-lfs", "a Git LFS pointer", "Fetch the recording: git lfs pull"),
     (rb"(?i)\s*<(!doctype html|html)", "a web page", "Download the raw file, not its page."),

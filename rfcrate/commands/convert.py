@@ -11,7 +11,8 @@ from rfcrate.errors import InputError
 
 def convert(
     capture: Annotated[
-        Path, typer.Argument(metavar="CAPTURE", help="An Intel 5300, ESP32 or Nexmon capture.")
+        Path,
+        typer.Argument(metavar="CAPTURE", help="An Intel 5300, ESP32, Nexmon or A121 capture."),
     ],
     out: Annotated[Path, typer.Option(metavar="X.npz", help="The .npz file to write.")],
     mac: Mac = None,

@@ -20,7 +20,8 @@ def train(
         str | None,
         Option(
             metavar="RECIPE",
-            help="A shipped recipe or a YAML file. Default: wifi-gesture, or the RUN's.",
+            help="A shipped recipe or a YAML file. Default: wifi-gesture, a121-gesture for that "
+            "radar's recordings, or the RUN's.",
         ),
     ] = None,
     size: Annotated[

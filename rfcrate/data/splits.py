@@ -64,6 +64,7 @@ class ValidationCut(Settings):
     fraction: float = 0.2
     seed: int = 0
     kept: float = 1.0  # the share of those people's recordings still held out after a refit
+    latest: bool = False  # of a recording with several rows, the last are held out, not the first
 
     @staticmethod
     def by_person(entries: Sequence[Entry], fraction: float, seed: int) -> ValidationCut:
@@ -90,7 +91,7 @@ class ValidationCut(Settings):
         if not 0 < len(held) < len(rows):
             held = self._share_of_each_class(rows, self.fraction)
         elif self.kept < 1:
-            held = self._share_of_each_class(held, self.kept) or held
+            held = self._share_of_each_class(filter(held.__contains__, rows), self.kept) or held
         return [row for row in rows if row not in held], [row for row in rows if row in held]
 
     def _share_of_each_class(self, rows: Iterable[Entry], share: float) -> set[Entry]:
@@ -103,10 +104,10 @@ class ValidationCut(Settings):
             for entry in members[: held_out_count(len(members), share)]
         }
 
-    def _shuffle_key(self, entry: Entry) -> bytes:
+    def _shuffle_key(self, entry: Entry) -> tuple[bytes, float]:
         """A hash of the folder's and file's names, so the cut survives moving or reordering."""
         name = os.fsencode("/".join((str(self.seed), *entry.path.parts[-2:])))
-        return hashlib.sha256(name).digest()
+        return hashlib.sha256(name).digest(), -(entry.start_s or 0) if self.latest else 0
 
 
 def default_split(entries: Sequence[Entry]) -> str:

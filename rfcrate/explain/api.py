@@ -7,7 +7,8 @@ from pathlib import Path
 
 from rfcrate.capture import CaptureOptions
 from rfcrate.data import read_data_set
-from rfcrate.data.splits import default_split, rows_of_split
+from rfcrate.data.splits import default_split
+from rfcrate.data.takes import takes_of_split
 from rfcrate.errors import InputError
 from rfcrate.io.files import refuse_overwrite, write_atomic
 from rfcrate.run import Run
@@ -41,7 +42,8 @@ def explain(
     options = CaptureOptions(mac, rate_hz, values=values, order=order)
     entries = read_data_set(data)
     split = split or default_split(entries)
-    rows = rows_of_split(entries, split, runs[0].validation_cut)
+    cut, recipe = runs[0].validation_cut, runs[0].recipe
+    rows = takes_of_split(entries, split, cut, recipe.takes, recipe.front_end, options)
 
     # These load torch, which takes seconds. A mistake in a path or a split is reported first.
     from rfcrate.explain.analysis import Analysis

@@ -9,6 +9,7 @@ from rfcrate.signal.front_end import FrontEnd, TokenStream
 from rfcrate.signal.hops import Hops
 from rfcrate.signal.image import ImageFrontEnd
 from rfcrate.signal.radar.front_end import FmcwFrontEnd
+from rfcrate.signal.radar.sweeps import SweepFrontEnd
 from rfcrate.signal.slow_time import SeriesFrontEnd
 from rfcrate.signal.uwb import UwbFrontEnd
 from rfcrate.signal.wifi.front_end import WifiFrontEnd
@@ -20,7 +21,7 @@ def _within_limits(front_end: FrontEnd) -> FrontEnd:
 
 
 AnyFrontEnd = Annotated[
-    WifiFrontEnd | FmcwFrontEnd | UwbFrontEnd | SeriesFrontEnd | ImageFrontEnd,
+    WifiFrontEnd | FmcwFrontEnd | SweepFrontEnd | UwbFrontEnd | SeriesFrontEnd | ImageFrontEnd,
     Field(discriminator="kind"),
     AfterValidator(_within_limits),
 ]
@@ -33,6 +34,7 @@ __all__ = [
     "Hops",
     "ImageFrontEnd",
     "SeriesFrontEnd",
+    "SweepFrontEnd",
     "TokenStream",
     "UwbFrontEnd",
     "WifiFrontEnd",

@@ -12,6 +12,7 @@ from rfcrate.capture import CaptureOptions, Layout
 from rfcrate.data.entry import Entry
 from rfcrate.data.manifest.csv_table import column_name
 from rfcrate.data.splits import ValidationCut, describe, select_split
+from rfcrate.data.takes import cut_into_takes
 from rfcrate.data.tokens.examples import Example, load_examples, truth, truth_of_entries
 from rfcrate.errors import InputError, suggest
 from rfcrate.io.console import warn
@@ -76,15 +77,21 @@ def prepare(
         # Validated again, because the size of a window is known only now.
         recipe = validate(Recipe, {**dict(recipe), "front_end": fitted}, describe(rows))
     wanted = [entry for entry in entries if entry.split != "test"]
+    wanted = cut_into_takes(wanted, recipe.takes, recipe.front_end, options)
     examples = load_examples(wanted, recipe.front_end, options, strict)
     readable = list(dict.fromkeys(example.entry for example in examples))
+    # Neighbouring takes are much alike, so validation gets a recording's end and no scattered ones.
     cut = _choose_validation_cut(recipe, readable)
+    cut = cut.model_copy(update={"latest": recipe.takes.by_motion})
     train, validation = _split_examples(examples, cut)
     # Found again, because a class is lost if none of its recordings could be read.
     task = _find_task(recipe, [example.entry for example in train])
     if not validation:
         cause = "has too few recordings to keep any for validation"
-        raise InputError(describe(rows), cause, "Record at least two takes of each class.")
+        fix = "Record at least two takes of each class."
+        if not recipe.takes.by_motion:
+            fix += " If each recording repeats its gesture, add takes.by_motion=true"
+        raise InputError(describe(rows), cause, fix)
     truth(examples, task)  # refuses a validation recording of a class that training lacks
     _warn_of_classes_never_trained(task, entries)
     return TrainingData(recipe, task, cut, options, train, validation)

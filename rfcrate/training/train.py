@@ -61,7 +61,8 @@ def train_and_store(
 
 def identity(data: TrainingData, pretrained: Pretrained = FROM_SCRATCH) -> str:
     """A digest of what must be the same for a run to be resumed or reused."""
-    digest = hashlib.sha256(data.recipe.model_dump_json().encode())
+    # The rows below say where the takes were cut, so the settings that found them add nothing.
+    digest = hashlib.sha256(data.recipe.model_dump_json(exclude={"takes"}).encode())
     for example in (*data.train, *data.validation):
         entry = example.entry
         # The file's folder is left out, so that a data set can be moved.

@@ -21,7 +21,8 @@ with atheris.instrument_imports(include=["rfcrate", "rfcrate_runtime"], exclude=
     from tests.fuzz.seeds import AWKWARD
     from tests.fuzz.targets import TARGETS
 
-LIMITS = ["-max_len=8192", "-timeout=60", "-rss_limit_mb=1500", "-print_final_stats=1"]
+MIN_INPUT_LIMIT_BYTES = 8192  # raised for a target whose seeds are longer, as HDF5 files are
+LIMITS = ["-timeout=60", "-rss_limit_mb=1500", "-print_final_stats=1"]
 
 
 def mutate(data, limit_bytes, seed):
@@ -41,10 +42,12 @@ def main():
     arguments, options = parser.parse_known_args()
     target, corpus = TARGETS[arguments.target], arguments.folder / arguments.target
     corpus.mkdir(parents=True, exist_ok=True)
-    for number, seed in enumerate(target.seeds()):
+    seeds = target.seeds()
+    for number, seed in enumerate(seeds):
         (corpus / f"seed-{number}").write_bytes(seed)
     warnings.simplefilter("error", RuntimeWarning)
-    flags = [str(corpus), f"-artifact_prefix={corpus}-", *LIMITS, *options]
+    longest = f"-max_len={max(MIN_INPUT_LIMIT_BYTES, *map(len, seeds))}"
+    flags = [str(corpus), f"-artifact_prefix={corpus}-", longest, *LIMITS, *options]
     atheris.Setup([sys.argv[0], *flags], target, custom_mutator=mutate)
     atheris.Fuzz()
 

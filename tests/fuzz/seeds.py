@@ -17,6 +17,7 @@ from rfcrate_runtime.bundle.format import Manifest
 from rfcrate_runtime.heads.descriptors import describe
 from rfcrate_runtime.heads.kernel import Head
 from tests.support import captures
+from tests.support.a121 import noise, recording, subsweep
 from tests.support.captures import MAC, OTHER_MAC, channel
 
 SEPARATOR = b"|next|"  # between the parts of one input
@@ -88,6 +89,11 @@ def dca1000():
     return [frames + b"\0", b"DCA1000 x 2\n" + frames + b"\1"]
 
 
+def a121():
+    frames, halves = noise(3, sweeps=2, points=2), [subsweep(9, 1), subsweep(5, 1)]
+    return [recording(frames, old=True), recording({1: frames, 2: frames}, subsweeps=halves)]
+
+
 def operanet():
     log = (
         "timestamp,activity,person_id,room_no,tx_id,rx_id,fp_index,cir1,cir2,cir3\n"
@@ -153,6 +159,7 @@ def graphs():
 def _members():
     """For each kind of front end, a manifest and the members of MEMBER_NAMES."""
     layout = Layout(radio="esp32", rx=(0, 1), tx=(0,), subcarriers=(-1, 0, 1), junk=(0,))
+    frames = Layout(radio="a121", rx=(0,), tx=tuple(range(5)), subcarriers=(20, 32))
     brief = {"rate_hz": 10, "patch_s": 0.4, "hop_s": 0.4, "window_s": 0.4}
     bins = dict.fromkeys(["range_bins", "doppler_bins", "azimuth_bins", "elevation_bins"], 2)
     radar = {"chirps": 6, "samples": 8, "first_range_bin": 1, "patch": (1, 2), **bins}
@@ -161,6 +168,7 @@ def _members():
         {"kind": "series", "layout": layout, "arrays": ARRAY_FORMATS[0], **brief},
         {"kind": "uwb", "taps": 3, "drop_taps": 1, **brief},
         {"kind": "fmcw", **radar},
+        {"kind": "sweeps", "layout": frames, "sweep_rate_hz": 1000, **brief},
         {"kind": "image", "shape": (1, 2, 2), "patch": (1, 2)},
     ]
     for front_end in front_ends:
@@ -195,7 +203,7 @@ def bundle_members():
 
 def bundles():
     methods = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
-    return [zip_of_members(each, method) for each in bundle_members()[::4] for method in methods]
+    return [zip_of_members(each, method) for each in bundle_members()[::5] for method in methods]
 
 
 def zip_of_members(data, method=zipfile.ZIP_STORED):

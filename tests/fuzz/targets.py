@@ -28,6 +28,7 @@ from rfcrate.capture import (
     shared_layout,
 )
 from rfcrate.capture.arrays.parser import Arrangement, ArrayFormat, ArrayParser
+from rfcrate.capture.radar.a121 import A121Parser
 from rfcrate.capture.radar.dca1000 import Dca1000Parser, Frame
 from rfcrate.capture.uwb.operanet import OperanetParser
 from rfcrate.data import read_data_set
@@ -82,6 +83,7 @@ def any_split(new_parser, data):
 
 
 wifi = partial(any_split, partial(open_parser, "fuzz"))
+a121 = partial(any_split, partial(A121Parser, "fuzz", CaptureOptions()))
 operanet = partial(any_split, partial(OperanetParser, "fuzz", None, CaptureOptions()))
 
 
@@ -167,6 +169,7 @@ TARGETS = {
     "nexmon-pcap": Target(wifi, seeds.nexmon_pcap),
     "nexmon-udp": Target(nexmon_udp, seeds.nexmon_udp),
     "dca1000": Target(dca1000, seeds.dca1000),
+    "a121": Target(a121, seeds.a121),
     "operanet": Target(operanet, seeds.operanet),
     "numpy": Target(arrays, seeds.numpy_files),
     "matlab": Target(arrays, seeds.matlab_files),

@@ -23,8 +23,9 @@ def crossval(
         Option(help="What to leave out. Default: each that the manifest has several of."),
     ] = None,
     config: Annotated[
-        str, Option(metavar="RECIPE", help="A shipped recipe or a YAML file.")
-    ] = "wifi-gesture",
+        str | None,
+        Option(metavar="RECIPE", help="A shipped recipe or a YAML file. Default: as for train."),
+    ] = None,
     size: Annotated[
         str | None, Option(metavar="SIZE", help="nano to large. Default: the recipe's.")
     ] = None,
@@ -55,10 +56,10 @@ def crossval(
     """
     from rfcrate.capture import CaptureOptions
     from rfcrate.data import read_data_set, select_split
-    from rfcrate.recipe import load_recipe
+    from rfcrate.recipe import default_recipe, load_recipe
 
-    recipe = load_recipe(config, size, settings or ())
     entries = select_split(read_data_set(data), split)
+    recipe = load_recipe(config or default_recipe(entries), size, settings or ())
 
     # This loads torch, which is slow, so a mistake in the recipe or the data is reported first.
     from rfcrate_calibration.cross_validation import cross_validate

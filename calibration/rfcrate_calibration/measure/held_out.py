@@ -13,6 +13,7 @@ from rfcrate.array_types import Floats
 from rfcrate.capture import CaptureOptions
 from rfcrate.data import Entry, Example, load_examples, read_data_set
 from rfcrate.data.splits import describe, require_known_classes
+from rfcrate.data.takes import Takes, cut_all_but_test, cut_into_takes
 from rfcrate.data.tokens.examples import truth_of_entries
 from rfcrate.errors import InputError
 from rfcrate.io.console import note
@@ -43,8 +44,10 @@ class HeldOut:
         strict: bool,
     ) -> None:
         self._entries, self._options, self._strict = read_data_set(paths), options, strict
+        self._cut_entries: dict[tuple[str, Takes], list[Entry]] = {}
         validation = self._shared_validation(inputs)
-        rows = validation + [entry for entry in self._entries if entry.split == "test"]
+        test = [entry for entry in self._entries if entry.split == "test"]
+        rows = validation + cut_into_takes(test, inputs[0].takes, inputs[0].front_end, options)
         for model in inputs:
             require_known_classes(rows, model.task)
             truth_of_entries(rows, model.task)  # a missing label or target fails here, early
@@ -77,8 +80,11 @@ class HeldOut:
     def _shared_validation(self, inputs: Sequence[ModelInput]) -> list[Entry]:
         """The recordings that every one of the models kept out of its training."""
         validation_sets = [set(self._training_and_validation(model)[1]) for model in inputs]
-        in_all = set.intersection(*validation_sets)
-        shared = [entry for entry in self._entries if entry in in_all]
+        shared = [
+            row
+            for row in self._rows(inputs[0])
+            if all(_is_among(row, held, inputs[0].takes) for held in validation_sets)
+        ]
         if not all(validation_sets):
             cause = "has no validation recordings, and test recordings must not drive the choice"
             fix = "Give the data set that the models were trained on, or mark rows as validation."
@@ -92,9 +98,18 @@ class HeldOut:
         return shared
 
     def _training_and_validation(self, model: ModelInput) -> tuple[list[Entry], list[Entry]]:
-        if any(entry.split in (None, "train") for entry in self._entries):
-            return model.validation_cut.apply(self._entries)
-        return [], [entry for entry in self._entries if entry.split == "validation"]
+        rows = self._rows(model)
+        if any(entry.split in (None, "train") for entry in rows):
+            return model.validation_cut.apply(rows)
+        return [], [entry for entry in rows if entry.split == "validation"]
+
+    def _rows(self, model: ModelInput) -> list[Entry]:
+        """The data set as this model's training cut it into takes, if it did."""
+        key = _front_end_key(model), model.takes
+        if key not in self._cut_entries:
+            rows = cut_all_but_test(self._entries, model.takes, model.front_end, self._options)
+            self._cut_entries[key] = rows
+        return self._cut_entries[key]
 
     def _load(self, rows: Sequence[Entry], model: ModelInput) -> list[Example]:
         return load_examples(rows, model.front_end, self._options, self._strict)
@@ -138,6 +153,18 @@ class WindowFiles:
     def _recordings(self, model: ModelInput) -> list[Example]:
         examples = self._held_out.examples(model)
         return examples.validation + examples.test
+
+
+def _is_among(row: Entry, held: set[Entry], takes: Takes) -> bool:
+    """Each front end cuts a take at slightly other times, so a take is known by its middle."""
+    if row in held or not takes.by_motion or row.start_s is None or row.end_s is None:
+        return row in held
+    middle_s = (row.start_s + row.end_s) / 2
+    return any(
+        (each.path, each.link) == (row.path, row.link)
+        and (each.start_s or 0) <= middle_s <= (each.end_s or math.inf)
+        for each in held
+    )
 
 
 def _is_simulated(folder: Path) -> bool:

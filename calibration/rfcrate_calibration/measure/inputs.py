@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rfcrate.data import ValidationCut
+from rfcrate.data.takes import Takes
 from rfcrate.errors import InputError
 from rfcrate.io.console import warn
 from rfcrate.run import Run
@@ -24,6 +25,7 @@ class ModelInput:
     task: Task
     front_end: FrontEnd
     validation_cut: ValidationCut
+    takes: Takes
     run: Run | None = None
     variant: str | None = None  # a bundle's variant id
 
@@ -37,6 +39,9 @@ def open_inputs(paths: Sequence[Path]) -> list[ModelInput]:
         if ours.kind != theirs.kind or (ours.kind == "regression" and ours != theirs):
             cause = f"does not solve the same task as {inputs[0].path}, so they do not compare"
             raise InputError(other.path, cause, "Make a report for each.")
+        if other.takes.by_motion != inputs[0].takes.by_motion:
+            cause = f"differs from {inputs[0].path} in takes.by_motion, so they do not compare"
+            raise InputError(other.path, cause, "Make a report for each.")
     return inputs
 
 
@@ -45,10 +50,14 @@ def _open(path: Path) -> ModelInput:
         raise InputError(path, "there is no such run or bundle", "Check the path.")
     if path.is_dir():
         run = Run.open(path)
-        return ModelInput(path, run.task, run.front_end, run.validation_cut, run=run)
+        return ModelInput(
+            path, run.task, run.front_end, run.validation_cut, run.recipe.takes, run=run
+        )
     bundle = Bundle.read(path)
     manifest = bundle.manifest
     if manifest.adaptation:
         warn(f"{path} is adapted; any recording in --data that it was adapted on will flatter it")
     cut = manifest.validation_cut or ValidationCut()
-    return ModelInput(path, manifest.task, manifest.front_end, cut, variant=variant_id(bundle))
+    return ModelInput(
+        path, manifest.task, manifest.front_end, cut, manifest.takes, variant=variant_id(bundle)
+    )

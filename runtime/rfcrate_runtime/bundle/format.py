@@ -21,6 +21,7 @@ from pydantic import Field
 
 from rfcrate.array_types import Complexes, Floats
 from rfcrate.data import ValidationCut
+from rfcrate.data.takes import Takes
 from rfcrate.errors import InputError
 from rfcrate.io.files import parse_versioned_json
 from rfcrate.io.settings import Settings, validate
@@ -56,6 +57,7 @@ class Manifest(Settings):
     precision: Precision
     detector: DetectorSettings = Field(default_factory=DetectorSettings)
     validation_cut: ValidationCut | None = None  # how training chose its validation recordings
+    takes: Takes = Field(default_factory=Takes)  # how labelled recordings are cut, as in the recipe
     self_test_tolerance: float = Field(gt=0)  # the largest error in any score that still passes
     adaptation: Adaptation | None = None
     provenance: dict[str, Any] = Field(default_factory=dict)  # free-form; running needs none of it

@@ -13,7 +13,7 @@ from rfcrate.capture import CaptureOptions, Parser, read_capture
 from rfcrate.capture.arrays import containers
 from rfcrate.capture.framing.blocks import file_blocks, file_head
 from rfcrate.capture.parser import BLOCK_BYTES
-from rfcrate.capture.radar import dca1000
+from rfcrate.capture.radar import a121, dca1000
 from rfcrate.capture.uwb.operanet import OperanetParser
 from rfcrate.data.manifest.reading import MANIFEST_NAME
 from rfcrate.errors import InputError
@@ -45,9 +45,11 @@ def summarise(path: Path, options: CaptureOptions, recipe: str | None = None) ->
 
 
 def summarise_by_content(path: Path, options: CaptureOptions) -> dict[str, Any] | None:
-    """Array files and UWB logs, known by their first bytes. None for anything else."""
+    """Array files, A121 recordings and UWB logs, known by their first bytes. Else None."""
     if not path.is_file():  # a look into a pipe would use up its first bytes
         return None
+    if a121.is_hdf5(path):
+        return _a121_summary(path, options)
     head = file_head(path, BLOCK_BYTES)
     container = containers.container(head)
     if container and (container != "npz" or _holds_only_arrays(path)):
@@ -66,6 +68,12 @@ def summarise_as_declared(
     """Any recording, as this front end reads it. A radar's file says nothing about itself."""
     blocks = front_end.blocks(path) or file_blocks(path)
     return _packets_summary(front_end.parser(str(path), options), blocks)
+
+
+def _a121_summary(path: Path, options: CaptureOptions) -> dict[str, Any]:
+    parser = a121.A121Parser(str(path), options)
+    summary = _packets_summary(parser, file_blocks(path))
+    return summary | parser.settings
 
 
 def _packets_summary(parser: Parser, blocks: Iterable[bytes]) -> dict[str, Any]:

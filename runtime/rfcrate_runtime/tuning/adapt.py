@@ -14,6 +14,7 @@ from rfcrate.array_types import Complexes, Floats
 from rfcrate.capture import CaptureOptions
 from rfcrate.data import Entry, Example, load_examples, read_data_set, truth
 from rfcrate.data.splits import describe, evenly_spaced
+from rfcrate.data.takes import cut_all_but_test
 from rfcrate.errors import InputError
 from rfcrate.io.files import refuse_overwrite
 from rfcrate.task import IDLE, Task
@@ -68,6 +69,8 @@ def adapt_file(
     entries = read_data_set(data)
     with Model(original, backend, threads) as model:
         require_adaptable(original, model)
+        manifest = original.manifest
+        entries = cut_all_but_test(entries, manifest.takes, manifest.front_end, options)
         chosen = choose_takes(entries)
         examples = load_examples(chosen, original.manifest.front_end, options, strict)
         adapted = adapt(original, model, examples)

@@ -1,0 +1,18 @@
+# Hand gestures of up to two seconds, close to an Acconeer A121. A recording may repeat its gesture.
+size: nano
+front_end:
+  kind: sweeps
+  rate_hz: 50
+  range_zones: 1
+  patch_s: 0.24
+  hop_s: 0.08
+  window_s: 2
+takes:
+  by_motion: true
+  min_pause_s: 0.4
+augment:
+  variants: 1
+  level: 0.2
+training:
+  epochs: 30
+  min_steps: 400
