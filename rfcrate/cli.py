@@ -15,6 +15,7 @@ from rfcrate.errors import InputError, RfcrateError
 from rfcrate.io.console import note, say
 from rfcrate.version import __version__
 
+# The pip extra that installs each optional module.
 EXTRA_OF_MODULE = {
     **dict.fromkeys(["torch", "onnx", "safetensors", "matplotlib", "scipy", "sklearn"], "train"),
     "openvino": "openvino",
@@ -24,16 +25,19 @@ HELP_SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    # Read as numpy loads. The front end's products are small: more threads gain nothing, and each
-    # product waits for a whole time slice when other work has taken one thread's core.
+    # OpenBLAS reads this when numpy is imported. The front end's matrix products are too small to
+    # gain from threads, and on a busy machine each would wait for a thread that has lost its core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     verbs = entry_points(group="rfcrate.verbs")
     try:
-        if arguments and (verb := arguments[0]) in verbs.names:  # the others stay unimported
-            application([verbs[verb]])(arguments[1:], prog_name=f"rfcrate {verb}")
+        if arguments and arguments[0] in verbs.names:
+            verb, *flags = arguments
+            app = application([verbs[verb]])  # only this verb is imported, so it starts quickly
+            app(flags, prog_name=f"rfcrate {verb}")
         else:
-            application(verbs)(arguments, prog_name="rfcrate")
+            app = application(verbs)
+            app(arguments, prog_name="rfcrate")
     except RfcrateError as error:
         _fail(error)
     except ModuleNotFoundError as error:
@@ -43,6 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         fix = f"In the rfcrate checkout, run: pip install '.[{EXTRA_OF_MODULE[module]}]'"
         _fail(InputError(module, "this command needs it, and it is not installed", fix))
     except BrokenPipeError:  # the reader left, as `| head` does
+        # Python flushes standard output as it exits, which would fail in the same way.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
@@ -60,10 +65,12 @@ def application(verbs: Collection[EntryPoint]) -> typer.Typer:
     for verb in verbs:
         function = verb.load()
         text = cleandoc(function.__doc__)
+        first_paragraph = text.partition("\n\n")[0]
+        first_sentence = first_paragraph.partition(". ")[0].rstrip(".") + "."
         app.command(
             verb.name,
-            help=text.replace("\nExample:", "\n\b\nExample:"),  # \b keeps it on one line
-            short_help=text.partition("\n\n")[0].partition(". ")[0].rstrip(".") + ".",
+            help=text.replace("\nExample:", "\n\b\nExample:"),  # after \b, click does not wrap
+            short_help=first_sentence,
             context_settings=HELP_SETTINGS,
         )(function)
     return app

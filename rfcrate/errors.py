@@ -6,6 +6,7 @@ import difflib
 from collections.abc import Iterable
 
 _MAX_CHOICES = 60
+_MAX_WORD_LENGTH = 200  # comparing longer words is slow
 
 
 class RfcrateError(Exception):
@@ -36,10 +37,14 @@ class GateError(RfcrateError):
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The fix for a name that is not among `choices`."""
     names = list(choices)
-    by_lower_case = {name.lower(): name for name in reversed(names)}
-    word = word[:200].lower()
-    begun = [name for name in by_lower_case if len(word) > 2 and name.startswith(word)]
-    # By likeness alone, 'val' would be taken for 'all' and not for 'validation'.
-    if close := begun if len(begun) == 1 else difflib.get_close_matches(word, by_lower_case, n=1):
-        return f"Did you mean '{by_lower_case[close[0]]}'?"
-    return f"Choose from: {', '.join(names[:_MAX_CHOICES])}{', ..' * (len(names) > _MAX_CHOICES)}."
+    by_lower_case = {name.lower(): name for name in reversed(names)}  # the first of equals wins
+    word = word[:_MAX_WORD_LENGTH].lower()
+    # A unique prefix wins. By similarity alone, 'val' would be taken for 'all', not 'validation'.
+    matches = [name for name in by_lower_case if len(word) > 2 and name.startswith(word)]
+    if len(matches) != 1:
+        matches = difflib.get_close_matches(word, by_lower_case, n=1)
+    if matches:
+        return f"Did you mean '{by_lower_case[matches[0]]}'?"
+    listed = ", ".join(names[:_MAX_CHOICES])
+    ending = ", ..." if len(names) > _MAX_CHOICES else "."
+    return f"Choose from: {listed}{ending}"

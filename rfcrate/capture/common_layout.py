@@ -4,73 +4,95 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from rfcrate.capture.packets import Layout, Packets
 
-ODD_SHARE = 0.01  # a rarer layout is not worth the links that it would cost all the others
+RARE_SHARE = 0.01  # dropping a rarer layout's packets costs less than cutting the rest down to it
 
 
 def count_layouts(runs: Iterable[Packets]) -> Counter[Layout]:
+    """The number of packets of each layout."""
     counts: Counter[Layout] = Counter()
-    for members in _by_layout(list(runs)):
-        counts[members[0][1].layout] += sum(len(run) for _, run in members)
+    for group in _group_by_layout(list(runs)):
+        counts[group.layout] += sum(map(len, group.runs))
     return counts
 
 
-def shared_layout(runs: Iterable[Packets], odd_share: float = ODD_SHARE) -> Layout:
-    """What the packets have in common, leaving aside odd ones and those of another channel."""
+def shared_layout(runs: Iterable[Packets], rare_share: float = RARE_SHARE) -> Layout:
+    """The antennas, streams and subcarriers that the packets have in common.
+
+    It starts from the most frequent layout. Layouts of another bandwidth have no say, nor do those
+    with less than `rare_share` of the packets.
+    """
     counts = count_layouts(runs)
     (shared, _), *others = counts.most_common()
     for layout, count in others:
-        if count >= odd_share * counts.total():
-            shared = _overlap(shared, layout) or shared
+        if count >= rare_share * counts.total():
+            shared = _intersection(shared, layout) or shared
     return shared
 
 
 def gather(runs: Sequence[Packets], layout: Layout) -> Packets:
     """The packets that cover `layout`, in order and cut down to it. There may be none."""
-    groups = [members for members in _by_layout(runs) if members[0][1].layout.covers(layout)]
-    lengths = np.zeros(len(runs), np.int64)
-    for members in groups:
-        lengths[[index for index, _ in members]] = [len(run) for _, run in members]
-    owner = np.repeat(np.arange(len(runs)), lengths)
-    csi, time_s = np.empty((len(owner), *layout.shape), np.complex64), np.empty(len(owner))
-    for members in groups:
-        joined = _join([run for _, run in members]).select(layout)
-        if len(groups) == 1:
-            return joined
-        rows = np.isin(owner, [index for index, _ in members])
-        csi[rows], time_s[rows] = joined.csi, joined.time_s
+    groups = [group for group in _group_by_layout(runs) if group.layout.covers(layout)]
+    if len(groups) == 1:
+        return _join(groups[0].runs).select(layout)
+    # Layouts can alternate with every packet. So each is cut down in one go, and its packets are
+    # then put in their rows of the result.
+    kept_lengths = np.zeros(len(runs), np.int64)
+    for group in groups:
+        kept_lengths[group.indices] = [len(run) for run in group.runs]
+    run_of_row = np.repeat(np.arange(len(runs)), kept_lengths)
+    csi = np.empty((len(run_of_row), *layout.shape), np.complex64)
+    time_s = np.empty(len(run_of_row))
+    for group in groups:
+        packets = _join(group.runs).select(layout)
+        rows = np.isin(run_of_row, group.indices)
+        csi[rows], time_s[rows] = packets.csi, packets.time_s
     return Packets(layout, csi, time_s)
 
 
-def _by_layout(runs: Sequence[Packets]) -> list[list[tuple[int, Packets]]]:
-    """Runs with their places. Parsers reuse Layout objects, and identity is cheap to hash."""
-    groups: dict[int, list[tuple[int, Packets]]] = {}
+class _Group(NamedTuple):
+    layout: Layout
+    runs: list[Packets]
+    indices: list[int]  # of those runs, among all
+
+
+def _group_by_layout(runs: Sequence[Packets]) -> list[_Group]:
+    # Hashing a Layout is slow. Parsers reuse their Layout objects, so the id serves as the key.
+    indices_by_id: dict[int, list[int]] = {}
     for index, run in enumerate(runs):
-        groups.setdefault(id(run.layout), []).append((index, run))
-    return list(groups.values())
+        indices_by_id.setdefault(id(run.layout), []).append(index)
+    return [
+        _Group(runs[indices[0]].layout, [runs[index] for index in indices], indices)
+        for indices in indices_by_id.values()
+    ]
 
 
 def _join(runs: Sequence[Packets]) -> Packets:
     if len(runs) == 1:
         return runs[0]
     csi = np.concatenate([run.csi for run in runs])
-    return Packets(runs[0].layout, csi, np.concatenate([run.time_s for run in runs]))
+    time_s = np.concatenate([run.time_s for run in runs])
+    return Packets(runs[0].layout, csi, time_s)
 
 
-def _overlap(first: Layout, second: Layout) -> Layout | None:
-    def both(name: str) -> tuple[int, ...]:
-        return tuple(sorted(set(getattr(first, name)) & set(getattr(second, name))))
-
-    subcarriers = both("subcarriers")
-    junk = tuple(index for index in subcarriers if index in first.junk or index in second.junk)
-    # Another bandwidth has another centre, so its equal indices are not the same frequencies.
-    same_width = 2 * len(both("usable")) > max(len(first.usable), len(second.usable))
-    if not (first.radio == second.radio and both("rx") and both("tx") and same_width):
+def _intersection(first: Layout, second: Layout) -> Layout | None:
+    """None if the two share no link, or are not of the same radio and bandwidth."""
+    rx, tx = _in_both(first.rx, second.rx), _in_both(first.tx, second.tx)
+    # Another bandwidth has another centre, so equal indices are not the same frequencies there.
+    # It shows in that at most half of the usable subcarriers are shared.
+    shared_usable = _in_both(first.usable, second.usable)
+    same_bandwidth = 2 * len(shared_usable) > max(len(first.usable), len(second.usable))
+    if not (first.radio == second.radio and rx and tx and same_bandwidth):
         return None
-    return Layout(
-        radio=first.radio, rx=both("rx"), tx=both("tx"), subcarriers=subcarriers, junk=junk
-    )
+    subcarriers = _in_both(first.subcarriers, second.subcarriers)
+    junk = _in_both(subcarriers, first.junk + second.junk)
+    return Layout(radio=first.radio, rx=rx, tx=tx, subcarriers=subcarriers, junk=junk)
+
+
+def _in_both(first: Iterable[int], second: Iterable[int]) -> tuple[int, ...]:
+    return tuple(sorted(set(first) & set(second)))

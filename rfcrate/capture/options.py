@@ -37,17 +37,20 @@ class CaptureOptions:
         if self.mac is not None:
             object.__setattr__(self, "mac", _canonical_mac(self.mac))
         if self.link is not None:
-            if (link := link_name(*self.link.partition("-")[::2])) is None:
+            node, _, other = self.link.partition("-")
+            link = link_name(node, other)
+            if link is None:
                 raise InputError("--link", f"'{self.link}' is not a link", "Name two nodes: 0-3.")
             object.__setattr__(self, "link", link)
 
 
 def link_name(node: str, other: str) -> str | None:
-    """One name for both directions. None unless both nodes are numbers."""
+    """A UWB link's name, lower node first, as "0-3". None unless both nodes are numbers."""
     try:
-        return "{}-{}".format(*sorted((int(node), int(other))))
+        lower, higher = sorted((int(node), int(other)))
     except ValueError:
         return None
+    return f"{lower}-{higher}"
 
 
 class Declared(Settings):

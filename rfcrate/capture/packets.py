@@ -1,4 +1,8 @@
-"""What every parser produces, whatever the radio."""
+"""What every parser produces, whatever the radio.
+
+The axes have WiFi's names, and a link is one pair of a receive antenna and a transmit stream. A
+radar puts its chirps on `tx`. A radar's samples and a UWB radio's taps go on `subcarriers`.
+"""
 
 from __future__ import annotations
 
@@ -31,7 +35,7 @@ Axis = Annotated[
 class Layout(Settings):
     """What the last three axes of a CSI array mean. Each tuple ascends."""
 
-    radio: str  # the capture format: "intel5300", "esp32" or "nexmon"
+    radio: str  # the capture format, such as "intel5300" or "dca1000"
     rx: Axis  # receive antennas, from 0
     tx: Axis  # transmit streams, from 0
     subcarriers: Axis  # signed indices
@@ -69,7 +73,7 @@ class Layout(Settings):
 
 @dataclass(frozen=True)
 class Packets:
-    """Consecutive packets of one layout."""
+    """Consecutive packets of one layout: a run. A recording is a list of runs."""
 
     layout: Layout
     csi: Complexes  # complex64 [packets, rx, tx, subcarriers], as decoded and unscaled

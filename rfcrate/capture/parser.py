@@ -1,4 +1,4 @@
-"""The contract of a parser: bytes in, packets out, and the same packets for any split."""
+"""The contract of a parser: bytes in, packets out, however the bytes are cut into chunks."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 
 from rfcrate.capture.packets import Packets
 
-BLOCK_BYTES = 2**16  # read and decoded at a time, so that scratch arrays stay in the cache
+BLOCK_BYTES = 2**16  # read and decoded at a time, so that scratch arrays stay in the CPU's cache
 
 # Reasons in `Parser.skipped` that every format shares.
 CUT = "cut short"
@@ -39,11 +39,16 @@ class Parser(ABC):
         """Ends the input and gives what was held back. InputError if there never was a packet."""
 
     def resume(self) -> None:  # noqa: B027
-        """The bytes broke off, and the next ones start the stream anew, as after a reconnection.
+        """Call when the source has reconnected, and its next bytes start a new stream.
 
-        Formats whose records bear a mark find their place again by themselves.
+        A parser whose records have a signature finds the next one by itself, and does nothing here.
         """
 
     def read_all(self, blocks: Iterable[bytes]) -> list[Packets]:
-        """A whole recording, for a caller who needs nothing before its end."""
-        return [packets for block in blocks for packets in self.feed(block)] + self.finish()
+        """The packets of a whole recording at once."""
+        runs = [run for block in blocks for run in self.feed(block)]
+        return runs + self.finish()
+
+    def _add_warnings(self, warnings: Iterable[str]) -> None:
+        """Adds those that have not been given yet."""
+        self.warnings += [warning for warning in warnings if warning not in self.warnings]

@@ -1,4 +1,4 @@
-"""Whole capture files."""
+"""Reads a whole capture file. It has no size limit: its packets take 8 bytes a value in memory."""
 
 from __future__ import annotations
 
@@ -22,8 +22,9 @@ from rfcrate.errors import InputError
 from rfcrate.io.console import warn
 
 OTHER_LAYOUT = "other layout"
-_WARN_OF_DAMAGE_SHARE = 0.1
-_reported: set[tuple[Path, str]] = set()
+_MAX_DAMAGED_PER_PACKET = 0.1  # more damaged records than this get a warning
+_PAUSE_INTERVALS = 10  # at a low packet rate, a pause is this many of the usual interval
+_reported: set[tuple[Path, str]] = set()  # (folder, warning)
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,9 @@ class Capture:
         steps_s = np.diff(self.time_s)
         if self.clock_stuck or not steps_s.any():
             return None
-        longest_s = max(PAUSE_US / 1e6, 10 * float(np.median(steps_s[steps_s > 0])))
-        return float(1 / steps_s[steps_s <= longest_s].mean())
+        usual_step_s = float(np.median(steps_s[steps_s > 0]))
+        pause_s = max(PAUSE_US / 1e6, _PAUSE_INTERVALS * usual_step_s)
+        return float(1 / steps_s[steps_s <= pause_s].mean())
 
     def summary(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
@@ -76,22 +78,27 @@ class Capture:
 
 
 def read_packets(path: Path, parser: Parser) -> list[Packets]:
-    """Every packet of a file, for uses where time matters. A warning is given once a folder."""
+    """Every packet of a file whose times can be trusted: a stuck clock is an error.
+
+    The files of a data set tend to share their faults, so each warning is printed once a folder.
+    """
     runs = parser.read_all(file_blocks(path))
     if parser.clock_stuck:
         fix = "Give the rate at which they were sent, as in --rate 100."
         raise InputError(path, "its clock is stuck, so its packets have no times", fix)
     warnings = list(parser.warnings)
-    if parser.skipped[DAMAGED] > _WARN_OF_DAMAGE_SHARE * sum(map(len, runs)):
+    if parser.skipped[DAMAGED] > _MAX_DAMAGED_PER_PACKET * sum(map(len, runs)):
         warnings.append("many of its records are damaged; rfcrate inspect counts them")
     for warning in warnings:
-        if (concern := (Path(path).parent, warning)) not in _reported:
-            _reported.add(concern)
+        key = Path(path).parent, warning
+        if key not in _reported:
+            _reported.add(key)
             warn(f"{path}: {warning}")
     return runs
 
 
 def read_capture(path: Path, options: CaptureOptions | None = None) -> Capture:
+    """A capture as one array. A stuck clock is only a warning here."""
     new_parser = A121Parser if is_hdf5(path) else open_parser
     parser = new_parser(str(path), options or CaptureOptions())
     runs = parser.read_all(file_blocks(path))
@@ -99,7 +106,9 @@ def read_capture(path: Path, options: CaptureOptions | None = None) -> Capture:
     packets = gather(runs, layout)
     skipped = parser.skipped + Counter({OTHER_LAYOUT: counts.total() - len(packets)})
     trimmed = sum(
-        n for each, n in counts.items() if each.covers(layout) and each.shape != layout.shape
+        count
+        for found, count in counts.items()
+        if found.covers(layout) and found.shape != layout.shape
     )
     warnings = list(parser.warnings)
     if trimmed:

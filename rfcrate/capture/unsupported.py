@@ -12,10 +12,12 @@ SUPPORTED = (
     "Give an Intel 5300 log, an ESP32 log or a Nexmon pcap file. Radar and UWB need their own "
     "recipe (--config)."
 )
+_ATHEROS_HEADER_BYTES = 25
 _UNPACK = "Unpack it first."
 _RAW = "Give the file that the radio wrote."
 _ARRAY = "For an array, declare its axes and rate in the recipe (front_end.arrays)."
 
+# The pattern that a file starts with, the name of its format, and the fix.
 _BY_PATTERN = [
     (rb"....\x15\x03\x15\x20", "a PicoScenes capture", SUPPORTED),
     (rb"\n\r\r\n....(M<\+\x1a|\x1a\+<M)", "a pcapng file", "Convert it: editcap -F pcap IN OUT"),
@@ -35,14 +37,17 @@ _BY_PATTERN = [
 
 
 def identify(head: bytes) -> tuple[str, str] | None:
-    """What a file that starts with these HEAD_BYTES is and what to do, if it is one of these."""
+    """The format's name and a fix for the user, by a file's first HEAD_BYTES. None if unknown."""
     for pattern, name, fix in _BY_PATTERN:
         if re.match(pattern, head, re.DOTALL):
             return name, fix
     if head[:4] in pcap.MAGICS:
-        link = pcap.link_type(pcap.split_file_header(head)[0])
-        name = f"a pcap file of link type {link}, without Nexmon's UDP datagrams"
-        return None if link in pcap.LINK_HEADER_BYTES else (name, pcap.HOW_TO_CAPTURE)
+        file_header, _ = pcap.split_file_header(head)
+        link_type = pcap.link_type(file_header)
+        if link_type in pcap.LINK_HEADER_BYTES:
+            return None
+        name = f"a pcap file of link type {link_type}, without Nexmon's UDP datagrams"
+        return name, pcap.HOW_TO_CAPTURE
     if len(head) >= HEAD_BYTES and _is_atheros(head):
         return "an Atheros CSI Tool capture", SUPPORTED
     if len(head) >= HEAD_BYTES and _is_feitcsi(head):
@@ -54,13 +59,16 @@ def _is_atheros(head: bytes) -> bool:
     """It has no magic number, but its lengths agree. Some versions add a byte-order byte."""
     for order, offset in (("<", 0), (">", 0), ("<", 1), (">", 1)):
         fields = struct.unpack_from(order + "H8xH6xBBB4xH", head, offset)
-        record, csi, tones, chains, streams, payload = fields
-        has_shape = tones in (56, 114) and 1 <= chains <= 3 and 1 <= streams <= 3
-        if record == 25 + csi + payload and (has_shape or (csi == tones == 0 and payload > 0)):
+        record_bytes, csi_bytes, tones, chains, streams, payload_bytes = fields
+        lengths_agree = record_bytes == _ATHEROS_HEADER_BYTES + csi_bytes + payload_bytes
+        has_csi = tones in (56, 114) and 1 <= chains <= 3 and 1 <= streams <= 3
+        has_only_payload = csi_bytes == tones == 0 and payload_bytes > 0
+        if lengths_agree and (has_csi or has_only_payload):
             return True
     return False
 
 
 def _is_feitcsi(head: bytes) -> bool:
-    csi, chains, streams, tones = struct.unpack_from("<I42xBB4xI", head)
-    return chains in (1, 2) and streams in (1, 2) and 0 < csi == 4 * chains * streams * tones
+    """It has no magic number either, but its first length is that of its shape in complex int16."""
+    csi_bytes, chains, streams, tones = struct.unpack_from("<I42xBB4xI", head)
+    return chains in (1, 2) and streams in (1, 2) and 0 < csi_bytes == 4 * chains * streams * tones

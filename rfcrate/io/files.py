@@ -1,4 +1,8 @@
-"""Reading users' files with clear errors, and writing ours whole or not at all."""
+"""Reading users' files with clear errors, and writing ours whole or not at all.
+
+A result is written as a draft, under a hidden name that ends in `.part`, and renamed once it is
+whole. A kill can leave a draft behind, which is safe to delete.
+"""
 
 from __future__ import annotations
 
@@ -18,6 +22,7 @@ from rfcrate.errors import InputError
 from rfcrate.io.console import warn
 
 MAX_JSON_DEPTH = 32
+_WORKBOOK_MAGICS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # a zip such as .xlsx; .xls
 _TOO_DEEP = f"it nests over {MAX_JSON_DEPTH} deep"
 
 
@@ -75,7 +80,7 @@ def unreadable(source: object, error: OSError) -> InputError:
 
 
 def sniff_encoding(head: bytes) -> str:
-    """UTF-16 where a byte-order mark or every other byte says so; otherwise UTF-8."""
+    """UTF-16 if there is its byte-order mark, or most second bytes are zero; otherwise UTF-8."""
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
     head = head[:64]
@@ -88,26 +93,27 @@ def sniff_encoding(head: bytes) -> str:
 
 def read_text(path: Path, limit_bytes: int) -> str:
     data = read_bytes(path, limit_bytes)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if data.startswith(_WORKBOOK_MAGICS):
         cause = "is a workbook or an archive, not text"
         fix = "Check that it is the file you meant. If it is a manifest, save it as CSV UTF-8."
         raise InputError(path, cause, fix)
     encoding = sniff_encoding(data)
     try:
-        return data.decode(encoding).replace("\ufeff", "")  # joined files have several marks
+        return data.decode(encoding).replace("\ufeff", "")  # each joined file brings a BOM
     except UnicodeDecodeError as error:
-        line = len((data[: error.start].decode(encoding, "replace") + ".").splitlines())
+        before = data[: error.start].decode(encoding, "replace")
+        line = len((before + "?").splitlines())  # "?" stands for the bad byte, which may start one
         cause = f"line {line} is not UTF-8 or UTF-16 text, and a code page cannot be guessed"
         raise InputError(path, cause, "Save the file as UTF-8.") from None
 
 
 def parse_json(text: str | bytes) -> Any:
-    """ValueError unless it is JSON that we could write again, finite and shallow."""
+    """ValueError unless it is JSON that can be written again: no NaN, and not nested too deep."""
     try:
         document = json.loads(text)
     except RecursionError:
         raise ValueError(_TOO_DEEP) from None
-    level = [document]
+    level = [document]  # all the values at one depth
     for _ in range(MAX_JSON_DEPTH + 1):
         below: list[Any] = []
         for value in level:
@@ -118,8 +124,9 @@ def parse_json(text: str | bytes) -> Any:
                 below += value.values()
             elif isinstance(value, list):
                 below += value
-        if not (level := below):
+        if not below:
             return document
+        level = below
     raise ValueError(_TOO_DEEP)
 
 
@@ -141,6 +148,7 @@ def parse_versioned_json(
 
 
 def is_taken(path: Path) -> bool:
+    """Whether writing here would replace something. An empty folder counts as free."""
     return any(path.iterdir()) if path.is_dir() else path.exists()
 
 
@@ -151,7 +159,7 @@ def refuse_overwrite(path: Path, force: bool) -> None:
 
 
 def warn_of_other_ending(path: Path, ending: str, content: str) -> None:
-    """A name such as wave.onnx does not choose the format, as its user may expect it to."""
+    """Someone who names a result wave.onnx may expect that format, but the name chooses none."""
     if path.suffix[1:].isalpha() and path.suffix.lower() != ending:
         warn(f"{path}: is no {path.suffix} file, but {content} ({ending}), whatever its name")
 
@@ -187,7 +195,7 @@ def atomic_folder(path: Path, marker: str) -> Iterator[Path]:
     with _draft_of(path) as draft:
         draft.mkdir()
         try:
-            with _claimed(draft):
+            with _try_lock(draft):  # so that no other writer takes it for abandoned
                 yield draft
         except InputError as error:  # a user knows the result's name, not the draft's
             subject = error.subject.replace(str(draft), str(path))
@@ -196,7 +204,10 @@ def atomic_folder(path: Path, marker: str) -> Iterator[Path]:
 
 
 def _swap_in(draft: Path, path: Path) -> None:
-    """A kill between the two renames leaves the earlier folder whole, and in plain sight."""
+    """Puts `draft` in the place of `path`. A rename cannot replace a full folder, so it takes two.
+
+    A kill between them leaves the earlier folder whole, as NAME.earlier-*.
+    """
     earlier = path.with_name(f"{path.name[:64]}.earlier-{secrets.token_hex(4)}")
     try:
         if path.exists():
@@ -209,8 +220,8 @@ def _swap_in(draft: Path, path: Path) -> None:
 
 
 @contextmanager
-def _claimed(folder: Path) -> Iterator[bool]:
-    """Whether this process got the folder's lock, which ends with the process however it ends."""
+def _try_lock(folder: Path) -> Iterator[bool]:
+    """Yields whether it got the folder's lock. The system frees the lock of a killed process."""
     with ExitStack() as stack:
         try:
             import fcntl
@@ -218,27 +229,29 @@ def _claimed(folder: Path) -> Iterator[bool]:
             descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
             stack.callback(os.close, descriptor)
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            is_ours = True
+            is_locked = True
         except (ImportError, OSError):  # held by another, or a system without locks
-            is_ours = False
-        yield is_ours
+            is_locked = False
+        yield is_locked
 
 
 def _remove_abandoned_drafts(path: Path) -> None:
-    """Those of a process that was killed while it wrote `path`."""
-    for draft in path.parent.glob(f".{glob.escape(path.name[:64])}.{'[0-9a-f]' * 8}.part"):
-        with _claimed(draft) as is_abandoned:
+    """Removes the drafts of `path` that nobody has locked: their writers were killed."""
+    name, random_part = glob.escape(path.name[:64]), "[0-9a-f]" * 8
+    for draft in path.parent.glob(f".{name}.{random_part}.part"):
+        with _try_lock(draft) as is_abandoned:
             if is_abandoned:
                 shutil.rmtree(draft, ignore_errors=True)
 
 
 @contextmanager
 def _draft_of(path: Path) -> Iterator[Path]:
+    """A hidden name beside `path`. Whatever still has that name after the block is removed."""
     draft = path.parent / f".{path.name[:64]}.{secrets.token_hex(4)}.part"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield draft
-    except BrokenPipeError:
+    except BrokenPipeError:  # from printing inside the block, and no fault of the file
         raise
     except OSError as error:
         fix = "Choose a place that you can write to and that has free space."

@@ -33,19 +33,21 @@ def validate(kind: type[SettingsType], values: object, source: object) -> Settin
     try:
         return kind.model_validate(values)
     except ValidationError as error:
+        # An unknown key goes first: a misspelt key also makes the right one missing.
         problem = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-    steps, models = _follow(kind, problem["loc"])
-    key = ".".join(steps)
+    keys, models = _locate(kind, problem["loc"])
+    key = ".".join(keys)
     if problem["type"] == "extra_forbidden":
-        raise InputError(source, f"unknown key '{key}'", _suggest_key(steps, models))
+        raise InputError(source, f"unknown key '{key}'", _suggest_key(keys, models))
     if problem["type"] in ("union_tag_invalid", "union_tag_not_found"):
         tag = problem["ctx"].get("tag")
         cause = f"'{key}.kind' is '{tag}'" if tag else f"the key '{key}.kind' is missing"
-        raise InputError(source, cause, suggest(tag or "", map(str, map(_tag, models))))
+        known_tags = [str(_union_tag(model)) for model in models]
+        raise InputError(source, cause, suggest(tag or "", known_tags))
     if problem["type"] == "missing":
-        own = [name for model in models for name in model.model_fields]
-        is_section = len(models) == 1 and steps[-1] not in own
-        fix = f"Add it. It takes the keys {', '.join(own)}." if is_section else "Add it."
+        inner_keys = [name for model in models for name in model.model_fields]
+        is_section = len(models) == 1 and keys[-1] not in inner_keys
+        fix = f"Add it. It takes the keys {', '.join(inner_keys)}." if is_section else "Add it."
         raise InputError(source, f"the key '{key}' is missing", fix)
     reason = problem["msg"].removeprefix("Value error, ")
     found = "" if isinstance(problem["input"], dict) else f" is {problem['input']!r:.60}"
@@ -55,37 +57,45 @@ def validate(kind: type[SettingsType], values: object, source: object) -> Settin
     raise InputError(source, cause, fix)
 
 
-def _suggest_key(steps: list[str], models: list[type[BaseModel]]) -> str:
-    """A key of that very name one level down, as for `epochs`, or else one that is spelt alike."""
+def _suggest_key(keys: list[str], models: list[type[BaseModel]]) -> str:
+    """The same key one level down (`training.epochs` for `epochs`), or else a similar one."""
+    *parents, unknown = keys
     fields = {name: field for model in models for name, field in model.model_fields.items()}
-    deeper = [
-        "'" + ".".join([*steps[:-1], name, steps[-1]]) + "'"
-        for name, field in fields.items()
-        if any(steps[-1] in model.model_fields for model in _models_in(field.annotation))
-    ]
-    return f"Did you mean {' or '.join(deeper)}?" if deeper else suggest(steps[-1], sorted(fields))
+    deeper = []
+    for name, field in fields.items():
+        if any(unknown in model.model_fields for model in _models_in(field.annotation)):
+            dotted = ".".join([*parents, name, unknown])
+            deeper.append(f"'{dotted}'")
+    return f"Did you mean {' or '.join(deeper)}?" if deeper else suggest(unknown, sorted(fields))
 
 
-def _follow(
+def _locate(
     kind: type[BaseModel], location: tuple[int | str, ...]
 ) -> tuple[list[str], list[type[BaseModel]]]:
-    """The keys that lead to `location`, without the tags of unions, and the models met there."""
-    steps, kinds = [], [kind]
+    """A pydantic error's location as the user's keys, and the innermost models along them.
+
+    In a union, pydantic adds the tag of the chosen model to the location. That is no key.
+    """
+    keys, models = [], [kind]
     for step in map(str, location):
-        if len(kinds) > 1 and (tagged := [each for each in kinds if _tag(each) == step]):
-            kinds = tagged
+        tagged = [model for model in models if _union_tag(model) == step]
+        if len(models) > 1 and tagged:
+            models = tagged
             continue
-        steps.append(step)
-        fields = [each.model_fields[step] for each in kinds if step in each.model_fields]
-        kinds = [model for field in fields for model in _models_in(field.annotation)] or kinds
-    return steps, kinds
+        keys.append(step)
+        fields = [model.model_fields[step] for model in models if step in model.model_fields]
+        inner_models = [model for field in fields for model in _models_in(field.annotation)]
+        models = inner_models or models
+    return keys, models
 
 
-def _tag(kind: type[BaseModel]) -> object:
+def _union_tag(kind: type[BaseModel]) -> object:
+    """The value of the `kind` field, by which the models of a union are told apart."""
     return getattr(kind.model_fields.get("kind"), "default", None)
 
 
 def _models_in(annotation: object) -> Iterator[type[BaseModel]]:
+    """The models that a type annotation names, however deep in unions and containers."""
     if arguments := get_args(annotation):
         for argument in arguments:
             yield from _models_in(argument)
@@ -104,11 +114,12 @@ def parse_yaml(text: str, source: object, last_key_wins: bool = False) -> Any:
     """Every scalar but null stays text until `validate` gives it the type of its field.
 
     YAML's own guesses would turn a class named `no` into False and leave `1e-4` a string.
+    Aliases work, but merge keys (`<<`) do not.
     """
     root = _compose(text, source)
     values = characters = 0
 
-    def plain(node: yaml.Node, depth: int) -> Any:
+    def to_python(node: yaml.Node, depth: int) -> Any:
         nonlocal values, characters
         values += 1
         characters += len(node.value) if isinstance(node, yaml.ScalarNode) else 0
@@ -121,32 +132,35 @@ def parse_yaml(text: str, source: object, last_key_wins: bool = False) -> Any:
             is_null = node.style is None and node.value in ("", "~", "null", "Null", "NULL")
             return None if is_null else node.value
         if isinstance(node, yaml.SequenceNode):
-            return [plain(item, depth + 1) for item in node.value]
+            return [to_python(item, depth + 1) for item in node.value]
         mapping: dict[str, Any] = {}
         for key_node, value in node.value:
-            key = str(plain(key_node, depth + 1))
+            key = str(to_python(key_node, depth + 1))
             if key in mapping and not last_key_wins:
                 cause = f"line {key_node.start_mark.line + 1} repeats the key '{key}'"
                 raise InputError(source, cause, "Keep one of the two.")
-            mapping[key] = plain(value, depth + 1)
+            mapping[key] = to_python(value, depth + 1)
         return mapping
 
-    return None if root is None else plain(root, 0)
+    return None if root is None else to_python(root, 0)
 
 
 def _compose(text: str, source: object) -> yaml.Node | None:
+    """The tree of nodes, with no value converted. No-break spaces come with pasted text."""
     try:
         return yaml.compose(text.replace("\N{NO-BREAK SPACE}", " "), yaml.BaseLoader)
     except RecursionError:
         raise _too_deep(source) from None
-    except (yaml.YAMLError, ValueError, OverflowError) as error:  # the last two: "\UFFFFFFFF"
+    except (yaml.YAMLError, ValueError, OverflowError) as error:  # also from a bad \U escape
         mark = getattr(error, "problem_mark", None)
         place = f"line {mark.line + 1}" if mark else "it"
         problem = getattr(error, "problem", "it has characters that are not text")
-        raise InputError(source, f"{place} is not valid YAML ({problem})", _fix(problem)) from None
+        raise InputError(
+            source, f"{place} is not valid YAML ({problem})", _fix_for_syntax(problem)
+        ) from None
 
 
-def _fix(problem: str) -> str:
+def _fix_for_syntax(problem: str) -> str:
     if "'\\t'" in problem:
         return "Use spaces in place of tabs."
     return "Use / in paths, or single quotes." if "escape" in problem else "Correct it."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -12,8 +13,8 @@ from rfcrate.errors import InputError
 
 MAX_BYTES = 2**31  # of a file, and of what it unpacks to
 MAX_MEMBERS = 256
-MAX_EXPANSION = 100  # weights and radio signals hardly compress, so more than this is a bomb
-EXPANSION_ALLOWANCE_BYTES = 2**24
+MAX_EXPANSION = 100  # weights and radio signals hardly compress, so more is a zip bomb
+EXPANSION_ALLOWANCE_BYTES = 2**24  # on top of that, since small files can compress far more
 _MAX_DIRECTORY_BYTES = 2**20
 _TOO_MANY = f"has more than {MAX_MEMBERS} members"
 # RuntimeError is how zipfile refuses encryption and features that it lacks.
@@ -21,6 +22,7 @@ _FAULTS = zipfile.BadZipFile, zlib.error, EOFError, OSError, OverflowError, Runt
 
 
 def unpacked_limit(packed_bytes: int) -> int:
+    """The most bytes that a compressed file of this size may unpack to."""
     return min(MAX_BYTES, MAX_EXPANSION * packed_bytes + EXPANSION_ALLOWANCE_BYTES)
 
 
@@ -32,21 +34,22 @@ class Zip:
 
     def read(self, name: str) -> bytes:
         with self._zipped.open(name) as member:
-            return member.read(self.sizes[name] + 1)  # with no size, zlib would expand it all
+            # The stated size can be a lie. With no size here, zlib would expand all there is.
+            return member.read(self.sizes[name] + 1)
 
 
 @contextmanager
 def open_zip(file: BinaryIO, source: object, fix: str) -> Iterator[Zip]:
     """Any fault of the zip, on opening or inside the block, becomes one InputError."""
     try:
-        size = file.seek(0, 2)
+        size = file.seek(0, os.SEEK_END)
         if size > MAX_BYTES:
             raise InputError(source, f"is over the limit of {MAX_BYTES >> 30} GiB", fix)
         guarded = _DirectoryGuard(file, InputError(source, _TOO_MANY, fix))
         with zipfile.ZipFile(cast(BinaryIO, guarded)) as zipped:
-            guarded.refusal = None
+            guarded.refusal = None  # the directory has been read, and members may be large
             archive = Zip(zipped)
-            if cause := _fault_of(archive, size):
+            if cause := _reason_to_refuse(archive, size):
                 raise InputError(source, cause, fix)
             yield archive
     except _FAULTS as error:
@@ -54,8 +57,11 @@ def open_zip(file: BinaryIO, source: object, fix: str) -> Iterator[Zip]:
 
 
 class _DirectoryGuard:
-    """zipfile reads the whole directory at once, then makes an object for each entry. This file
-    stops it at that read, where a long directory has not yet cost anything."""
+    """A file that refuses large reads while `refusal` is set.
+
+    zipfile reads a zip's whole directory in one call, then makes an object for each entry. Refusing
+    that read stops a directory of millions of entries before it has cost any memory.
+    """
 
     def __init__(self, file: BinaryIO, refusal: InputError) -> None:
         self._file = file
@@ -70,7 +76,7 @@ class _DirectoryGuard:
         return getattr(self._file, name)
 
 
-def _fault_of(archive: Zip, file_bytes: int) -> str | None:
+def _reason_to_refuse(archive: Zip, file_bytes: int) -> str | None:
     members, limit = archive.members, unpacked_limit(file_bytes)
     if len(members) > MAX_MEMBERS:
         return _TOO_MANY

@@ -26,5 +26,5 @@ def render_page(package: str, template: str, /, **values: object) -> str:
 
 
 def _writable(value: object) -> object:
-    """A file name can hold bytes that are not UTF-8."""
+    """Escapes what cannot be written as UTF-8, such as the stray bytes of a file name."""
     return value if isinstance(value, Markup) else printable(value)

@@ -22,7 +22,8 @@ MAX_VALUES = MAX_BYTES // 8  # of one array: as complex64, they take that much
 _MAX_NAMED = 20
 _MAX_NPY_HEADER_BYTES = 10_000
 _MAX_AXES = 32  # numpy 1's own limit
-_NUMBERS = "cfiu"
+_NPY_PREFIX_BYTES = 12  # the magic, the version, and the header's length
+NUMERIC_KINDS = "cfiu"  # numpy's dtype.kind: complex, float, signed and unsigned integer
 _NUMERIC_HEADER = re.compile(NPY_MAGIC + rb".{4,6}\{'descr': '[<>|][cfiu]", re.DOTALL)
 
 
@@ -32,12 +33,13 @@ def container(head: bytes) -> str | None:
 
 
 def first_npy(data: bytes | bytearray, source: object) -> tuple[Array, int] | None:
-    """The array at the start of `data` and the bytes that it takes up, once it is whole."""
-    if len(data) < 12:
+    """The array at the start of `data` and its length in bytes. None until it is all there."""
+    if len(data) < _NPY_PREFIX_BYTES:
         return None
     is_first_version = data[6] == 1
-    length_end = 10 if is_first_version else 12
-    start = length_end + int.from_bytes(data[8:length_end], "little")
+    header_start = 10 if is_first_version else 12  # its length takes two bytes, later four
+    header_bytes = int.from_bytes(data[8:header_start], "little")
+    start = header_start + header_bytes
     if not data.startswith(NPY_MAGIC) or start > _MAX_NPY_HEADER_BYTES:
         raise _damaged(source, "npy")
     if len(data) < start:
@@ -51,10 +53,10 @@ def first_npy(data: bytes | bytearray, source: object) -> tuple[Array, int] | No
     if len(shape) > _MAX_AXES or any(type(each) is not int or each < 0 for each in shape):
         raise _damaged(source, "npy")
     end = start + math.prod(shape) * dtype.itemsize
-    if dtype.kind not in _NUMBERS:
+    if dtype.kind not in NUMERIC_KINDS:
         cause = f"expected an array of numbers, found {dtype} {list(shape)}"
         raise InputError(source, cause, "Save one real or complex array.")
-    if end > MAX_BYTES or math.prod(filter(None, shape)) > MAX_VALUES:
+    if end > MAX_BYTES or _has_too_many_values(shape):
         raise too_large(source)
     if len(data) < end:
         return None
@@ -76,19 +78,26 @@ def named_arrays(data: bytes, source: object) -> dict[str, Array]:
         raise InputError(source, cause, "Split it, or save it with -v6.") from None
     except ValueError as error:
         raise _damaged(source, "mat") from error
-    if any(math.prod(filter(None, array.shape)) > MAX_VALUES for array in arrays.values()):
+    if any(_has_too_many_values(array.shape) for array in arrays.values()):
         raise too_large(source)
     return arrays
 
 
 def describe_arrays(arrays: Mapping[str, Array]) -> str:
     named = [f"{name:.80} {list(each.shape)}" for name, each in islice(arrays.items(), _MAX_NAMED)]
-    return ", ".join(named + ["..."] * (len(arrays) > _MAX_NAMED)) or "none"
+    if len(arrays) > _MAX_NAMED:
+        named.append("...")
+    return ", ".join(named) or "none"
 
 
 def too_large(source: object) -> InputError:
     cause = f"holds over {MAX_BYTES >> 30} GiB, or over {MAX_VALUES:,} values in one array"
     return InputError(source, cause, "Split it into recordings.")
+
+
+def _has_too_many_values(shape: tuple[int, ...]) -> bool:
+    """Axes of length 0 are left out, or an empty array could claim any length for the others."""
+    return math.prod(length for length in shape if length) > MAX_VALUES
 
 
 def _npz_members(data: bytes, source: object) -> dict[str, Array]:
@@ -97,9 +106,11 @@ def _npz_members(data: bytes, source: object) -> dict[str, Array]:
         for name in archive.sizes:
             content = archive.read(name)
             if _NUMERIC_HEADER.match(content):  # labels and notes may lie beside the signal
-                if (whole := first_npy(content, source)) is None:
+                parsed = first_npy(content, source)
+                if parsed is None:
                     raise _damaged(source, "npz")
-                members[name.removesuffix(".npy")] = whole[0]
+                array, _ = parsed
+                members[name.removesuffix(".npy")] = array
     return members
 
 

@@ -15,13 +15,14 @@ import numpy as np
 from rfcrate.array_types import Array
 
 _HEADER_BYTES = 128
-_ORDER_OF_MARK = {b"IM": "<", b"MI": ">"}
-_MATRIX, _COMPRESSED = 14, 15
+_BYTE_ORDER_BY_MARK = {b"IM": "<", b"MI": ">"}
+_MATRIX, _COMPRESSED = 14, 15  # element types: miMATRIX and miCOMPRESSED
 _NUMERIC_CLASSES = range(6, 16)  # double to uint64; not cells, structs, text or sparse matrices
 _COMPLEX_FLAG = 0x800
 _MAX_ELEMENTS = 5  # of a numeric variable: flags, shape, name, real part, imaginary part
 _MAX_AXES = 32
 _MAX_NAME_BYTES = 2048
+# By element type, from miINT8 to miUINT64.
 _DTYPES = {
     1: "i1",
     2: "u1",
@@ -40,12 +41,12 @@ def numeric_variables(data: bytes, limit_bytes: int) -> dict[str, Array]:
     """ValueError if the file is damaged, OverflowError if it unpacks to over `limit_bytes`."""
     variables = {}
     try:
-        order = _ORDER_OF_MARK[data[_HEADER_BYTES - 2 : _HEADER_BYTES]]
+        order = _BYTE_ORDER_BY_MARK[data[_HEADER_BYTES - 2 : _HEADER_BYTES]]
         for kind, content in _elements(memoryview(data)[_HEADER_BYTES:], order):
             if kind == _COMPRESSED:
-                unpacked = _unpacked(content, limit_bytes)
+                unpacked = _decompress(content, limit_bytes)
                 limit_bytes -= len(unpacked)
-                ((kind, content),) = _elements(memoryview(unpacked), order)
+                ((kind, content),) = _elements(memoryview(unpacked), order)  # exactly one
             if kind != _MATRIX:
                 raise ValueError("an element is not a variable")
             variables.update(_variable(content, order))
@@ -55,20 +56,24 @@ def numeric_variables(data: bytes, limit_bytes: int) -> dict[str, Array]:
 
 
 def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
-    """Each has a tag with its type and size. One of up to four bytes lies within its tag."""
+    """The type and content of each data element. An 8-byte tag states its type and size."""
     at = 0
     while at < len(data):
         kind, size = struct.unpack_from(order + "II", data, at)
-        if kind >> 16:
-            kind, size, start, at = kind & 0xFFFF, kind >> 16, at + 4, at + 8
+        if kind >> 16:  # the small form: size and type share four bytes, and the content has four
+            kind, size = kind & 0xFFFF, kind >> 16
+            start = at + 4
+            at += 8
         else:
-            start, at = at + 8, at + 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+            padding = 0 if kind == _COMPRESSED else -size % 8  # up to a multiple of 8 bytes
+            start = at + 8
+            at = start + size + padding
         if start + size > min(at, len(data)):
             raise ValueError("an element is cut short")
         yield kind, data[start : start + size]
 
 
-def _unpacked(content: memoryview, limit_bytes: int) -> bytes:
+def _decompress(content: memoryview, limit_bytes: int) -> bytes:
     stream = zlib.decompressobj()
     unpacked = stream.decompress(content, limit_bytes + 1)
     if len(unpacked) > limit_bytes:
@@ -79,11 +84,14 @@ def _unpacked(content: memoryview, limit_bytes: int) -> bytes:
 
 
 def _variable(content: memoryview, order: str) -> dict[str, Array]:
+    """The variable by its name, or nothing if it is not a numeric array."""
     elements = list(islice(_elements(content, order), _MAX_ELEMENTS + 1))
-    (flags,) = struct.unpack_from(order + "I", elements[0][1])
-    if flags & 0xFF not in _NUMERIC_CLASSES:
+    _, flag_bytes = elements[0]
+    (flags,) = struct.unpack_from(order + "I", flag_bytes)
+    matlab_class, is_complex = flags & 0xFF, bool(flags & _COMPLEX_FLAG)
+    if matlab_class not in _NUMERIC_CLASSES:
         return {}
-    _, (_, lengths), (_, name), *stored = elements
+    (_, lengths), (_, name), *stored = elements[1:]
     if len(lengths) > 4 * _MAX_AXES or len(name) > _MAX_NAME_BYTES:
         raise ValueError("a variable has too many axes or too long a name")
     shape = np.frombuffer(lengths, order + "u4").tolist()
@@ -91,11 +99,11 @@ def _variable(content: memoryview, order: str) -> dict[str, Array]:
         np.frombuffer(values, order + _DTYPES[kind]).reshape(shape, order="F")
         for kind, values in stored
     ]
-    if len(shape) < 2 or len(parts) != 1 + bool(flags & _COMPLEX_FLAG):
+    if len(shape) < 2 or len(parts) != (2 if is_complex else 1):
         raise ValueError("a variable lacks its shape or one of its parts")
     array = parts[0]
-    if flags & _COMPLEX_FLAG:
-        with np.errstate(invalid="ignore"):  # a signalling NaN is a NaN like any other
+    if is_complex:
+        with np.errstate(invalid="ignore"):  # casting a signalling NaN would warn
             array = array.astype(np.result_type(*parts, np.complex64))
             array.imag = parts[1]
     return {bytes(name).decode(): array} if name else {}  # MATLAB's own bookkeeping has no name

@@ -19,7 +19,8 @@ from rfcrate.io.settings import Settings
 
 TIME, IQ = "time", "iq"  # `iq` has length 2: the real and the imaginary part
 RADIO = "array"
-MAX_DURATION_S = 1e9  # longer, and the times are not seconds
+MAX_DURATION_S = 1e9  # over 30 years: times that span more are in a smaller unit than seconds
+_REAL_KINDS = "fiu"  # numpy's dtype.kind: float, signed and unsigned integer
 
 
 class ArrayFormat(Settings):
@@ -56,47 +57,55 @@ class Arrangement:
         self, array: Array, time_s: Array | None, rate_hz: float, source: object
     ) -> Packets:
         """With no `time_s`, the steps come at `rate_hz`."""
-        values = self._arranged(np.asarray(array), source)
+        values = self._in_packet_order(np.asarray(array), source)
         time_s = np.arange(len(values)) / rate_hz if time_s is None else np.asarray(time_s)
-        if time_s.shape != (len(values),) or time_s.dtype.kind not in "fiu":
+        if time_s.shape != (len(values),) or time_s.dtype.kind not in _REAL_KINDS:
             cause = f"expected {len(values)} times, found {time_s.dtype} {list(time_s.shape)}"
             raise InputError(source, cause, "Give one time in seconds for each step.")
         layout = self.layout or plain_layout(RADIO, values.shape[1:])
         with np.errstate(over="ignore", invalid="ignore"):
             return Packets(layout, values, time_s.astype(np.float64))
 
-    def _arranged(self, array: Array, source: object) -> Complexes:
+    def _in_packet_order(self, array: Array, source: object) -> Complexes:
         axes = self.axes
-        if TIME not in axes and array.ndim == len(axes) + 1:
+        if TIME not in axes and array.ndim == len(axes) + 1:  # several packets, stacked
             axes = (TIME, *axes)
-        lengths = dict(zip(self.packet_axes, self.layout.shape, strict=True)) if self.layout else {}
-        lengths |= {IQ: 2} if IQ in axes else {}
-        found = dict(zip(axes, array.shape, strict=False))
-        if (
-            array.ndim != len(axes)
-            or array.dtype.kind not in ("fiu" if IQ in axes else "cfiu")
-            or any(found.get(name, 1) != length for name, length in lengths.items())
-            or not all(length for name, length in found.items() if name != TIME)
-        ):
-            expected = ", ".join(f"{name} {lengths.get(name, '')}".strip() for name in self.axes)
-            cause = (
-                f"expected numbers of shape [{expected}], found {array.dtype} {list(array.shape)}"
-            )
-            raise InputError(
-                source, cause, "Check the array, and the axes that the recipe declares."
-            )
-        for name, length in found.items():
-            if name != TIME and length > MAX_AXIS_LENGTH:
-                cause = f"its axis '{name}' has {length:,} values; the limit is {MAX_AXIS_LENGTH:,}"
-                raise InputError(source, cause, "Check the order of the axes in the recipe.")
+        found = self._checked_lengths(array, axes, source)
         order = (TIME, *self.packet_axes, IQ)
-        shape = [found.get(name, 1) for name in order]
-        parts = array.transpose([axes.index(name) for name in order if name in axes]).reshape(shape)
-        with np.errstate(over="ignore", invalid="ignore"):  # it is left out as not finite
+        transposed = array.transpose([axes.index(name) for name in order if name in axes])
+        parts = transposed.reshape([found.get(name, 1) for name in order])
+        # A value that overflows becomes infinite, and the front end leaves its packet out.
+        with np.errstate(over="ignore", invalid="ignore"):
             values = parts[..., 0].astype(np.complex64, order="C")
             if IQ in axes:
                 values.imag = parts[..., 1]
         return values
+
+    def _checked_lengths(
+        self, array: Array, axes: tuple[str, ...], source: object
+    ) -> dict[str, int]:
+        """The length of each named axis. InputError if the array does not fit the declaration."""
+        needed: dict[str, int] = {}
+        if self.layout:
+            needed.update(zip(self.packet_axes, self.layout.shape, strict=True))
+        if IQ in axes:
+            needed[IQ] = 2
+        found = dict(zip(axes, array.shape, strict=False))
+        if (
+            array.ndim != len(axes)
+            or array.dtype.kind not in (_REAL_KINDS if IQ in axes else containers.NUMERIC_KINDS)
+            or any(found.get(name, 1) != length for name, length in needed.items())
+            or any(length == 0 for name, length in found.items() if name != TIME)
+        ):
+            shape = ", ".join(f"{name} {needed.get(name, '')}".strip() for name in self.axes)
+            cause = f"expected numbers of shape [{shape}], found {array.dtype} {list(array.shape)}"
+            fix = "Check the array, and the axes that the recipe declares."
+            raise InputError(source, cause, fix)
+        for name, length in found.items():
+            if name != TIME and length > MAX_AXIS_LENGTH:
+                cause = f"its axis '{name}' has {length:,} values; the limit is {MAX_AXIS_LENGTH:,}"
+                raise InputError(source, cause, "Check the order of the axes in the recipe.")
+        return found
 
 
 class ArrayParser(Parser):
@@ -113,20 +122,23 @@ class ArrayParser(Parser):
         self._pending += data
         if self._container is None and len(self._pending) >= containers.MAGIC_BYTES:
             self._recognise()
-        if self._container != "npy" and len(self._pending) > zips.MAX_BYTES:
-            raise containers.too_large(self._source)
+        if self._container != "npy":  # the other formats can only be read whole, in `finish`
+            if len(self._pending) > zips.MAX_BYTES:
+                raise containers.too_large(self._source)
+            return []
         runs = []
-        while self._container == "npy" and (
-            whole := containers.first_npy(self._pending, self._source)
-        ):
-            del self._pending[: whole[1]]
-            runs.append(self._packets(whole[0], {}))
+        while parsed := containers.first_npy(self._pending, self._source):
+            array, size_bytes = parsed
+            del self._pending[:size_bytes]
+            runs.append(self._packets(array, {}))
         return [run for run in runs if len(run)]
 
     def finish(self) -> list[Packets]:
         if self._container is None:
             self._recognise()
-        rest, self._pending, runs = bytes(self._pending), bytearray(), []
+        rest = bytes(self._pending)
+        self._pending.clear()
+        runs = []
         if self._container != "npy":
             arrays = containers.named_arrays(rest, self._source)
             runs.append(self._packets(self._signal(arrays), arrays))
@@ -149,7 +161,9 @@ class ArrayParser(Parser):
             raise InputError(self._source, cause, "This recipe reads arrays; give it one.")
 
     def _signal(self, arrays: dict[str, Array]) -> Array:
-        name, others = self._declared.variable, set(arrays) - {self._declared.times}
+        """The declared variable, or else the only one that is not the times."""
+        name = self._declared.variable
+        others = set(arrays) - {self._declared.times}
         if name is None and len(others) != 1:
             cause = f"expected one array of numbers, found {containers.describe_arrays(arrays)}"
             raise InputError(self._source, cause, "Name the signal in front_end.arrays.variable.")
@@ -158,7 +172,7 @@ class ArrayParser(Parser):
             return array
         # MATLAB gives every array two axes or more, and drops later ones of length 1.
         missing = len(self._declared.axes) - array.ndim
-        if missing == -1 and array.ndim == 2 and 1 in array.shape:
+        if missing == -1 and array.ndim == 2 and 1 in array.shape:  # a row or a column
             return array.ravel()
         return array.reshape(array.shape + (1,) * max(missing, 0))
 
@@ -170,12 +184,15 @@ class ArrayParser(Parser):
 
     def _packets(self, array: Array, arrays: dict[str, Array]) -> Packets:
         rate_hz, times = self._declared.rate_hz, self._declared.times
-        given = None if rate_hz or not times else self._variable(arrays, times).ravel()
+        given = None  # the file's own times, which a rate overrides
+        if times and not rate_hz:
+            given = self._variable(arrays, times).ravel()
         packets = self._arrangement.packets(array, given, rate_hz or 1, self._source)
         if given is not None and len(packets) and not _are_seconds(packets.time_s):
             cause = f"the times in '{times}' are not finite, go back, or span over 30 years"
             raise InputError(self._source, cause, "Give seconds that never decrease.")
-        first, self._steps = self._steps, self._steps + len(packets)
+        first = self._steps
+        self._steps += len(packets)
         if rate_hz:  # counted from the first array, so that joining or splitting changes nothing
             return replace(packets, time_s=np.arange(first, self._steps) / rate_hz)
         return replace(packets, time_s=packets.time_s - packets.time_s[:1])

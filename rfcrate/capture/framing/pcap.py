@@ -15,7 +15,7 @@ MAX_RECORD_BYTES = 262_144  # tcpdump's own limit
 NEXMON_PORT = 5500
 HOW_TO_CAPTURE = f"Capture with: tcpdump -i wlan0 -w OUT dst port {NEXMON_PORT}"
 
-# The byte order, and the clock's ticks in a microsecond.
+# By a file's first four bytes: its byte order, and its clock's ticks in a microsecond.
 MAGICS = {
     b"\xd4\xc3\xb2\xa1": ("<", 1),
     b"\xa1\xb2\xc3\xd4": (">", 1),
@@ -25,28 +25,32 @@ MAGICS = {
 # By link type: Ethernet, raw IP (twice), and the two that `tcpdump -i any` writes.
 LINK_HEADER_BYTES = {1: 14, 101: 0, 228: 0, 113: 16, 276: 20}
 
-# An IPv4 header, a UDP header, then Nexmon's magic number.
+# An IPv4 header (0x45) whose protocol is UDP (0x11), the UDP header, then Nexmon's magic 0x1111.
 SIGNATURE = re.compile(rb"\x45(?=.{8}\x11.{18}\x11\x11)", re.DOTALL)
 SIGNATURE_BYTES = IP_AND_UDP_BYTES + 2
-# Enough to know a stream by that was joined after its file header: Ethernet is assumed.
+# A stream that was joined midway has no file header, so it takes a stricter pattern to recognise:
+# the same, behind Ethernet's type for IPv4 (0x0800), and sent to NEXMON_PORT (0x157C).
 STREAM_SIGNATURE = re.compile(rb"\x08\x00\x45.{8}\x11.{12}\x15\x7c.{4}\x11\x11", re.DOTALL)
 STREAM_SIGNATURE_BYTES = 2 + SIGNATURE_BYTES
 
 
 def datagram_stream_header() -> bytes:
     """What comes before the first framed datagram, so that the stream is a pcap file."""
-    return struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, MAX_RECORD_BYTES, 1)
+    magic, version, ethernet = 0xA1B2C3D4, (2, 4), 1
+    return struct.pack("<IHH8xII", magic, *version, MAX_RECORD_BYTES, ethernet)
 
 
 def frame_datagram(payload: bytes, time_s: float) -> bytes:
     """A UDP payload as a pcap record, stamped with `time_s` since the epoch."""
-    payload = payload[: 0xFFFF - IP_AND_UDP_BYTES]
-    ethernet = b"\xff" * 6 + b"NEXMON\x08\x00"
-    ip = struct.pack(">BxH4xBB2x8s", 0x45, IP_AND_UDP_BYTES + len(payload), 1, 17, b"\xff" * 8)
+    payload = payload[: 0xFFFF - IP_AND_UDP_BYTES]  # IPv4 states its length in 16 bits
+    # A socket gives only the payload. The headers are made up, with broadcast addresses.
+    ethernet = b"\xff" * 6 + b"NEXMON" + b"\x08\x00"  # to, from, IPv4
+    ip_bytes, time_to_live, udp_protocol = IP_AND_UDP_BYTES + len(payload), 1, 17
+    ip = struct.pack(">BxH4xBB2x8s", 0x45, ip_bytes, time_to_live, udp_protocol, b"\xff" * 8)
     udp = struct.pack(">HHH2x", NEXMON_PORT, NEXMON_PORT, 8 + len(payload))
     frame = ethernet + ip + udp + payload
-    stamp = divmod(round(1e6 * time_s), 10**6)
-    return struct.pack("<4I", *stamp, len(frame), len(frame)) + frame
+    seconds, microseconds = divmod(round(1e6 * time_s), 10**6)
+    return struct.pack("<4I", seconds, microseconds, len(frame), len(frame)) + frame
 
 
 def split_file_header(data: bytes) -> tuple[bytes, bytes]:
@@ -58,7 +62,8 @@ def split_file_header(data: bytes) -> tuple[bytes, bytes]:
 
 def link_type(file_header: bytes) -> int:
     order, _ = MAGICS[file_header[:4]]
-    return struct.unpack_from(order + "I", file_header, 20)[0] & 0xFFFF
+    (field,) = struct.unpack_from(order + "I", file_header, 20)
+    return field & 0xFFFF  # the upper bits say whether frames end in a checksum
 
 
 class PcapFramer(Framer):
@@ -76,15 +81,14 @@ class PcapFramer(Framer):
     def datagrams(self, data: bytes, final: bool) -> list[tuple[int, bytes]]:
         """The time in microseconds and the UDP payload of each newly whole record."""
         buffer, starts = self.split(data, final)
-        payload = self._ip_offset + IP_AND_UDP_BYTES
-        headers = [self._read_header(buffer, start) for start in starts]
-        return [
-            (
-                seconds * 10**6 + ticks // self._ticks_per_us,
-                buffer[start + payload : start + RECORD_HEADER_BYTES + length],
-            )
-            for start, (seconds, ticks, length, _) in zip(starts, headers, strict=True)
-        ]
+        payload_offset = self._ip_offset + IP_AND_UDP_BYTES
+        datagrams = []
+        for start in starts:
+            seconds, ticks, stored_bytes, _ = self._read_header(buffer, start)
+            time_us = seconds * 10**6 + ticks // self._ticks_per_us
+            payload = buffer[start + payload_offset : start + RECORD_HEADER_BYTES + stored_bytes]
+            datagrams.append((time_us, payload))
+        return datagrams
 
     def signatures(self, buffer: bytes) -> list[tuple[int, int]]:
         found = []
@@ -95,7 +99,7 @@ class PcapFramer(Framer):
                 found.append((start, start + length))
         return found
 
-    def horizon(self, buffer: bytes, position: int) -> int:
+    def first_undecided(self, buffer: bytes, position: int) -> int:
         return max(position, len(buffer) - self._ip_offset - SIGNATURE_BYTES + 1)
 
     def other_length(self, buffer: bytes, position: int) -> int | None:
@@ -104,8 +108,10 @@ class PcapFramer(Framer):
         return self._length(buffer, position)
 
     def _length(self, buffer: bytes, start: int) -> int | None:
-        _, ticks, stored, original = self._read_header(buffer, start)
-        is_sound = (
-            ticks <= 10**6 * self._ticks_per_us and 0 < stored <= original <= MAX_RECORD_BYTES
-        )
-        return RECORD_HEADER_BYTES + stored if is_sound else None
+        """The length of the record at `start` with its header; None if that is not plausible."""
+        _, ticks, stored_bytes, original_bytes = self._read_header(buffer, start)
+        if ticks > 10**6 * self._ticks_per_us:  # the fraction of a second is over a second
+            return None
+        if not 0 < stored_bytes <= original_bytes <= MAX_RECORD_BYTES:
+            return None
+        return RECORD_HEADER_BYTES + stored_bytes

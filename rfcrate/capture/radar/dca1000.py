@@ -19,7 +19,7 @@ from rfcrate.capture.framing import pcap
 from rfcrate.capture.framing.blocks import file_blocks, file_head
 from rfcrate.capture.packets import Layout, Packets
 from rfcrate.capture.parser import CUT, Parser
-from rfcrate.capture.wifi import esp32, intel5300
+from rfcrate.capture.wifi.detect import has_wifi_signature
 from rfcrate.errors import InputError
 
 RADIO = "dca1000"
@@ -30,6 +30,8 @@ _DECLARE = "Set front_end.chirps, receivers and samples to those of the recordin
 
 @dataclass(frozen=True)
 class Frame:
+    """The shape of a frame, which the user declares since the file does not."""
+
     radars: int
     chirps: int
     receivers: int
@@ -37,6 +39,7 @@ class Frame:
 
     @property
     def radar_bytes(self) -> int:
+        """The size of one radar's frame, at two int16 a sample."""
         return 4 * self.chirps * self.receivers * self.samples
 
     @property
@@ -46,20 +49,23 @@ class Frame:
 
     @property
     def stream_header(self) -> bytes:
-        """Several radars share a stream by taking turns, a frame each. They begin it with this,
-        or one radar's file would pass for both."""
+        """The line that starts a joint stream, in which several radars send a frame each in turn.
+
+        Without it, two frames of one radar's file would be read as one frame of two radars.
+        """
         return f"{_STREAM_MARK} {self.radars}\n".encode() if self.radars > 1 else b""
 
     def decode(self, data: bytes | bytearray) -> Complexes:
         shape = (self.radars, self.chirps, self.receivers, self.samples // 2, 2, 2)
-        words = np.frombuffer(data, "<i2").reshape(shape).swapaxes(1, 2)
+        words = np.frombuffer(data, "<i2").reshape(shape)
+        words = words.swapaxes(1, 2)  # [radars, receivers, chirps, pairs, I or Q, sample of pair]
         values = np.empty((*words.shape[:3], self.samples), np.complex64)
         for sample in (0, 1):
             values.real[..., sample::2] = words[..., 0, sample]
             values.imag[..., sample::2] = words[..., 1, sample]
         return values.reshape(self.layout.shape)
 
-    def misfit(self, source: object, size_bytes: int) -> InputError:
+    def size_error(self, source: object, size_bytes: int) -> InputError:
         cause = (
             f"expected whole frames of [{self.chirps} chirps, {self.receivers} receivers, "
             f"{self.samples} samples] ({self.radar_bytes:,} bytes each), found {size_bytes:,} "
@@ -80,8 +86,9 @@ class Dca1000Parser(Parser):
     def feed(self, data: bytes) -> list[Packets]:
         self._pending += data
         if not self._started and len(self._pending) >= unsupported.HEAD_BYTES:
-            self._start()
-        size, runs = self._frame.radars * self._frame.radar_bytes, []
+            self._check_start()
+        size = self._frame.radars * self._frame.radar_bytes
+        runs = []
         while self._started and len(self._pending) >= size:
             values = self._frame.decode(self._pending[:size])
             del self._pending[:size]
@@ -92,7 +99,7 @@ class Dca1000Parser(Parser):
 
     def finish(self) -> list[Packets]:
         if not self._frames:
-            raise self._frame.misfit(self._source, len(self._pending))
+            raise self._frame.size_error(self._source, len(self._pending))
         if self._pending:  # a live stream stops anywhere
             self.skipped[CUT] += 1
             self.warnings.append(f"the stream ends within a frame. {_DECLARE}")
@@ -105,7 +112,7 @@ class Dca1000Parser(Parser):
         self._pending.clear()
         self._started = False
 
-    def _start(self) -> None:
+    def _check_start(self) -> None:
         header = self._frame.stream_header
         if not self._pending.startswith(header):
             cause = f"expected the joint stream of {self._frame.radars} radars, found other bytes"
@@ -119,14 +126,17 @@ class Dca1000Parser(Parser):
 
 
 def recording_blocks(path: Path, frame: Frame, folders: Sequence[str]) -> Iterator[bytes]:
-    """The stream of a file, or of a folder with a subfolder for each radar. Sizes are checked at
-    once, and frames are read as they are asked for."""
+    """The stream of a file, or the joint stream of a folder with a subfolder for each radar.
+
+    Sizes are checked at once, and frames are read as they are asked for.
+    """
     if path.is_dir():
         files = [path / folder / FILE_NAME for folder in folders or [""]]
     elif frame.radars > 1 and path.exists():
-        cause = f"expected a folder with {', '.join(f'{name}/{FILE_NAME}' for name in folders)}"
+        expected = ", ".join(f"{name}/{FILE_NAME}" for name in folders)
+        cause = f"expected a folder with {expected}, found one file"
         fix = "Name that folder. For one radar, train with front_end.radars=[]."
-        raise InputError(path, f"{cause}, found one file", fix)
+        raise InputError(path, cause, fix)
     else:
         files = [path]
     counts = [_count_frames(file, frame) for file in files]
@@ -134,29 +144,31 @@ def recording_blocks(path: Path, frame: Frame, folders: Sequence[str]) -> Iterat
         found = ", ".join(f"{count} in {name}" for count, name in zip(counts, folders, strict=True))
         cause = f"expected as many frames from each radar, found {found}"
         raise InputError(path, cause, "Cut the files to the frames that they share.")
-    return _taking_turns(files, frame, counts[0])
+    return _interleaved_frames(files, frame, counts[0])
 
 
 def _count_frames(path: Path, frame: Frame) -> int:
     _refuse_other_formats(file_head(path, unsupported.HEAD_BYTES), path)
     size_bytes = path.stat().st_size
     if size_bytes % frame.radar_bytes or not size_bytes:
-        raise frame.misfit(path, size_bytes)
+        raise frame.size_error(path, size_bytes)
     return size_bytes // frame.radar_bytes
 
 
-def _taking_turns(paths: Sequence[Path], frame: Frame, count: int) -> Iterator[bytes]:
+def _interleaved_frames(paths: Sequence[Path], frame: Frame, count: int) -> Iterator[bytes]:
     radars = [file_blocks(path, frame.radar_bytes) for path in paths]
     for index, *frames in zip(range(count), *radars, strict=False):
-        yield b"".join([b"" if index else frame.stream_header, *frames])
+        header = frame.stream_header if index == 0 else b""
+        yield b"".join([header, *frames])
 
 
 def _refuse_other_formats(head: bytes, source: object) -> None:
-    """Any bytes at all would decode, so whatever can be told apart is."""
-    name = (unsupported.identify(head) or (None,))[0]
+    """Raw data has no signature and any bytes would decode, so known formats are ruled out."""
+    known = unsupported.identify(head)
+    name = known[0] if known else None
     if head[:4] in pcap.MAGICS:
         name = "a pcap file or a stream of datagrams"
-    elif intel5300.SIGNATURE.search(head) or esp32.SIGNATURE.search(head):
+    elif has_wifi_signature(head):
         name = "a WiFi capture"
     elif len(head) == unsupported.HEAD_BYTES and head.isascii() and head.decode().isprintable():
         name = "text"

@@ -1,4 +1,4 @@
-"""What each format implements, and the step they share: records of mixed layouts to runs."""
+"""The base class of each WiFi chip's decoder, and the last step of them all: records to Packets."""
 
 from __future__ import annotations
 
@@ -35,18 +35,23 @@ def runs_of(
     time_s: Floats,
     unpack: Callable[[Kind, list[Record]], tuple[Layout, Complexes]],
 ) -> list[Packets]:
-    """Consecutive records of a kind, as Packets. Kinds may alternate: each is unpacked once."""
-    if kinds and kinds.count(kinds[0]) == len(kinds):  # the usual case, kept short
-        return [Packets(*unpack(kinds[0], records), time_s)]
-    spans = []
-    members: defaultdict[Kind, list[Record]] = defaultdict(list)
+    """One Packets for each run of consecutive records of the same kind.
+
+    A record's kind is all that `unpack` needs to know of its shape and encoding. Kinds can
+    alternate with every record, so `unpack` is called once for each kind, not for each run.
+    """
+    if kinds and kinds.count(kinds[0]) == len(kinds):  # the usual case: all are of one kind
+        layout, csi = unpack(kinds[0], records)
+        return [Packets(layout, csi, time_s)]
+    spans = []  # of each run: its kind, its start among all records and among its kind, its length
+    records_by_kind: defaultdict[Kind, list[Record]] = defaultdict(list)
     start = 0
     for kind, run in groupby(kinds):
         count = len(list(run))
-        spans.append((kind, start, len(members[kind]), count))
-        members[kind] += records[start : start + count]
+        spans.append((kind, start, len(records_by_kind[kind]), count))
+        records_by_kind[kind] += records[start : start + count]
         start += count
-    unpacked = {kind: unpack(kind, group) for kind, group in members.items()}
+    unpacked = {kind: unpack(kind, group) for kind, group in records_by_kind.items()}
     runs = []
     for kind, start, row, count in spans:
         layout, csi = unpacked[kind]

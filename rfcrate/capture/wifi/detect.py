@@ -18,27 +18,32 @@ from rfcrate.capture.wifi.decoder import Decoder
 from rfcrate.capture.wifi.transmitters import Transmitters
 from rfcrate.errors import InputError
 
-MAX_PREAMBLE_BYTES = 4 * 2**20
+MAX_PREAMBLE_BYTES = 4 * 2**20  # of boot messages and the like, before the first CSI record
 
 
-class _Evidence(NamedTuple):
+class _Signature(NamedTuple):
     pattern: re.Pattern[bytes]
     span_bytes: int  # from the start of a match to the last byte that it looks at
     decoder: type[Decoder]
 
 
-_EVIDENCE = [
-    _Evidence(intel5300.SIGNATURE, intel5300.HEADER_BYTES - 2, intel5300.IntelDecoder),
-    _Evidence(esp32.SIGNATURE, len(esp32.MARKER), esp32.Esp32Decoder),
-    _Evidence(esp32.HEADER_SIGNATURE, len(esp32.HEADER_WORDS), esp32.Esp32Decoder),
-    _Evidence(esp32.UTF16_SIGNATURE, 2 * len(esp32.MARKER) - 1, esp32.Utf16Esp32Decoder),
-    _Evidence(pcap.STREAM_SIGNATURE, pcap.STREAM_SIGNATURE_BYTES, nexmon.NexmonDecoder),
+_SIGNATURES = [
+    _Signature(intel5300.SIGNATURE, intel5300.HEADER_BYTES - 2, intel5300.IntelDecoder),
+    _Signature(esp32.SIGNATURE, len(esp32.MARKER), esp32.Esp32Decoder),
+    _Signature(esp32.HEADER_SIGNATURE, len(esp32.HEADER_WORDS), esp32.Esp32Decoder),
+    _Signature(esp32.UTF16_SIGNATURE, 2 * len(esp32.MARKER) - 1, esp32.Utf16Esp32Decoder),
+    _Signature(pcap.STREAM_SIGNATURE, pcap.STREAM_SIGNATURE_BYTES, nexmon.NexmonDecoder),
 ]
 
 
 def open_parser(source: str, options: CaptureOptions | None = None) -> Parser:
     """A parser for whichever format the bytes turn out to have. `source` names them in errors."""
     return RecognisingParser(source, options or CaptureOptions())
+
+
+def has_wifi_signature(head: bytes) -> bool:
+    """Whether these bytes hold the start of a record of any chip in the table."""
+    return any(signature.pattern.search(head) for signature in _SIGNATURES)
 
 
 class RecognisingParser(Parser):
@@ -48,8 +53,8 @@ class RecognisingParser(Parser):
         self._clock = Clock(options.rate_hz)
         self._transmitters = Transmitters(options.mac, self.skipped)
         self._decoder: Decoder | None = None
-        self._preamble = bytearray()
-        self._searched = 0
+        self._preamble = bytearray()  # all that has come while the format is unknown
+        self._searched_bytes = 0
 
     def feed(self, data: bytes) -> list[Packets]:
         blocks = (data[at : at + BLOCK_BYTES] for at in range(0, len(data), BLOCK_BYTES))
@@ -64,29 +69,33 @@ class RecognisingParser(Parser):
         return runs
 
     def read_all(self, blocks: Iterable[bytes]) -> list[Packets]:
-        self._transmitters.election_packets = math.inf
+        # No one waits for the first packets, so the transmitter is chosen from the whole file.
+        self._transmitters.packets_to_compare = math.inf
         return super().read_all(blocks)
 
     def _decode(self, data: bytes, final: bool) -> list[Packets]:
         if self._decoder is None:
-            self._preamble += data[: MAX_PREAMBLE_BYTES + BLOCK_BYTES - len(self._preamble)]
+            room_bytes = MAX_PREAMBLE_BYTES + BLOCK_BYTES - len(self._preamble)
+            self._preamble += data[:room_bytes]
             self._decoder = self._recognise(final)
             if self._decoder is None:
                 return []
             data, self._preamble = bytes(self._preamble), bytearray()
         runs = self._decoder.decode(data, final)
         self.clock_stuck = self._clock.is_stuck(final)
-        self.warnings += [warning for warning in self._concerns() if warning not in self.warnings]
+        self._add_warnings(self._current_warnings())
         return runs
 
     def _recognise(self, final: bool) -> Decoder | None:
+        """The decoder for the preamble's format, or None if it takes more bytes to tell."""
         head = bytes(self._preamble[: unsupported.HEAD_BYTES])
         if len(head) < unsupported.HEAD_BYTES and not final:
             return None
-        if not self._searched and (known := unsupported.identify(head)):
+        is_first_look = self._searched_bytes == 0
+        if is_first_look and (known := unsupported.identify(head)):
             name, fix = known
             raise InputError(self._source, f"is {name}, not a WiFi capture that rfcrate reads", fix)
-        kind = nexmon.NexmonDecoder if head[:4] in pcap.MAGICS else self._earliest_evidence()
+        kind = nexmon.NexmonDecoder if head[:4] in pcap.MAGICS else self._search_signatures()
         if kind is None and len(self._preamble) >= MAX_PREAMBLE_BYTES:
             raise self._unrecognised()
         if kind is intel5300.IntelDecoder and self._transmitters.wanted:
@@ -94,18 +103,18 @@ class RecognisingParser(Parser):
             raise InputError(self._source, cause, "Leave out --mac.")
         return kind(self.skipped, self._clock, self._transmitters) if kind else None
 
-    def _earliest_evidence(self) -> type[Decoder] | None:
-        """The format whose signature is complete first, as it would be byte by byte."""
+    def _search_signatures(self) -> type[Decoder] | None:
+        """The decoder whose signature ends first, so that the size of the chunks cannot matter."""
         earliest, limit = None, MAX_PREAMBLE_BYTES
-        for pattern, span_bytes, decoder in _EVIDENCE:
-            start = max(self._searched - span_bytes, 0)
+        for pattern, span_bytes, decoder in _SIGNATURES:
+            start = max(self._searched_bytes - span_bytes, 0)  # a match may straddle two chunks
             if match := pattern.search(self._preamble, start, limit):
                 earliest, limit = decoder, match.start() + span_bytes
-        self._searched = len(self._preamble)
+        self._searched_bytes = len(self._preamble)
         return earliest
 
-    def _concerns(self) -> Iterator[str]:
-        yield from self._transmitters.concerns()
+    def _current_warnings(self) -> Iterator[str]:
+        yield from self._transmitters.warnings()
         if self._clock.steps_back:
             yield "the clock steps back; time carries on from the packet before"
         for reason in self.skipped:

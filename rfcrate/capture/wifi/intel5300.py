@@ -6,6 +6,10 @@
 
 The payload follows at 23, low bit first: for each subcarrier 3 spare bits, then for each chain
 and each transmit stream an i8 real and an i8 imaginary part.
+
+A chain is one of the card's receivers. The card orders its chains by signal strength in each
+packet, and the "antenna selection" at 18 says which antenna each one had. Decoding puts them back
+in the order of the antennas.
 """
 
 from __future__ import annotations
@@ -35,7 +39,7 @@ BAD_ANTENNAS = "impossible antenna order"
 _CSI_CODE = 0xBB
 _SELECTION_OFFSET = 18
 _FLAG_40_MHZ = 0x0800
-_SHAPES = list(product((1, 2, 3), repeat=2))
+_SHAPES = list(product((1, 2, 3), repeat=2))  # (chains, streams)
 _FIELDS = np.dtype(
     {
         "names": ["time_us", "chains", "streams", "selection", "rate_flags"],
@@ -47,23 +51,26 @@ _HEADER = np.dtype((np.void, HEADER_BYTES))  # much faster to gather than _FIELD
 _WORD = np.dtype("<u2")
 
 
-def _lengths(chains: int, streams: int) -> tuple[bytes, bytes]:
+def _length_patterns(chains: int, streams: int) -> tuple[bytes, bytes]:
     """The two length fields of a record of this shape, as patterns."""
-    payload = 60 * chains * streams + 12
-    record = payload + HEADER_BYTES - 2
+    payload = 60 * chains * streams + 12  # 30 subcarriers of 2 bytes a link and 3 spare bits
+    record = payload + HEADER_BYTES - 2  # the length field does not count itself
     return re.escape(struct.pack(">H", record)), re.escape(struct.pack("<H", payload))
 
 
 def _signature(chains: int, streams: int) -> bytes:
-    record, payload = _lengths(chains, streams)
+    """A pattern that matches just after the code, if both lengths agree with this shape."""
+    record, payload = _length_patterns(chains, streams)
     return rb"(?<=%b\xbb)(?=.{8}%c%c.{6}%b..)" % (record, chains, streams, payload)
 
 
-# It matches the code byte alone: a pattern that starts with a literal is found much faster.
-SIGNATURE = re.compile(
-    rb"\xbb(?=.{8}[\1-\3]{2})(?:%b)" % b"|".join(_signature(*s) for s in _SHAPES), re.DOTALL
-)
-_OPENING = re.compile(rb"(?:%b)(?:\xbb|\Z)" % b"|".join(_lengths(*s)[0] for s in _SHAPES))
+_ANY_SIGNATURE = b"|".join(_signature(*shape) for shape in _SHAPES)
+_ANY_RECORD_LENGTH = b"|".join(_length_patterns(*shape)[0] for shape in _SHAPES)
+# A match is the code byte alone, with the rest of the header checked by looking around it: a
+# pattern that starts with a literal is found much faster.
+SIGNATURE = re.compile(rb"\xbb(?=.{8}[\1-\3]{2})(?:%b)" % _ANY_SIGNATURE, re.DOTALL)
+# What shows of a header that the end of the buffer cuts off: a length, then the code or nothing.
+_HEADER_START = re.compile(rb"(?:%b)(?:\xbb|\Z)" % _ANY_RECORD_LENGTH)
 
 
 class IntelFramer(Framer):
@@ -71,11 +78,13 @@ class IntelFramer(Framer):
 
     def signatures(self, buffer: bytes) -> list[tuple[int, int]]:
         codes = map(re.Match.start, SIGNATURE.finditer(buffer))
+        # The two bytes before a code are the record's length, which counts from the code on.
         return [(code - 2, code + (buffer[code - 2] << 8 | buffer[code - 1])) for code in codes]
 
-    def horizon(self, buffer: bytes, position: int) -> int:
-        opening = _OPENING.search(buffer, max(position, len(buffer) - HEADER_BYTES + 1))
-        return opening.start() if opening else len(buffer) - 1
+    def first_undecided(self, buffer: bytes, position: int) -> int:
+        tail = max(position, len(buffer) - HEADER_BYTES + 1)  # from here on, no header fits
+        match = _HEADER_START.search(buffer, tail)
+        return match.start() if match else len(buffer) - 1  # the last byte may begin a length
 
     def other_length(self, buffer: bytes, position: int) -> int | None:
         length = buffer[position] << 8 | buffer[position + 1]
@@ -102,7 +111,8 @@ class IntelDecoder(Decoder):
             possible = antennas > 0
             self.skipped[BAD_ANTENNAS] += int((~possible).sum())
             starts, headers, antennas = starts[possible], headers[possible], antennas[possible]
-        kinds = headers["rate_flags"] & _FLAG_40_MHZ | headers["streams"] << 3 | antennas
+        is_40_mhz = headers["rate_flags"] & _FLAG_40_MHZ
+        kinds = is_40_mhz | (headers["streams"] << 3) | antennas  # `_layout` takes it apart
         time_s = self.clock.seconds(headers["time_us"].tolist())
         return runs_of(kinds.tolist(), starts.tolist(), time_s, partial(_unpack, buffer))
 
@@ -113,17 +123,21 @@ def _at_every_byte(buffer: bytes, dtype: np.dtype[Any]) -> Array:
 
 
 def _antenna_of_each_chain(chains: int) -> Ints:
-    """[antenna selection, chains]"""
-    return np.arange(256)[:, None] >> 2 * np.arange(chains) & 3
+    """[antenna selection, chain]: the antenna that each of the 256 selections gives a chain."""
+    selections = np.arange(256)[:, None]
+    return (selections >> (2 * np.arange(chains))) & 0b11
 
 
 @cache
 def _antenna_sets() -> Ints:
-    """[chains, antenna selection] to a bit for each antenna in use; 0 where that cannot be."""
+    """[number of chains, antenna selection]: a mask with a bit for each antenna in use.
+
+    It is 0 for an impossible selection, which names an antenna twice, or a fourth one.
+    """
     sets = np.zeros((4, 256), np.uint8)
     for chains in (1, 2, 3):
         for selection, antennas in enumerate(_antenna_of_each_chain(chains).tolist()):
-            if len(set(antennas) - {3}) == chains:
+            if len(set(antennas)) == chains and max(antennas) < 3:
                 sets[chains, selection] = sum(1 << antenna for antenna in antennas)
     return sets
 
@@ -133,27 +147,37 @@ def _layout(kind: int) -> Layout:
     """`kind` packs the antenna set (bits 0-2), the streams (bits 3-4) and the 40 MHz flag."""
     return Layout(
         radio="intel5300",
-        rx=tuple(antenna for antenna in range(3) if kind >> antenna & 1),
-        tx=tuple(range(kind >> 3 & 3)),
+        rx=tuple(antenna for antenna in range(3) if kind & (1 << antenna)),
+        tx=tuple(range((kind >> 3) & 0b11)),
         subcarriers=SUBCARRIERS_40_MHZ if kind & _FLAG_40_MHZ else SUBCARRIERS_20_MHZ,
     )
 
 
 @cache
-def _places(chains: int, streams: int) -> tuple[Ints, Ints]:
-    """Where each value of [rx, tx, subcarrier, part] starts: byte, by antenna selection; bit."""
+def _value_offsets(chains: int, streams: int) -> tuple[Ints, Ints]:
+    """Where in a record each value of [rx, tx, subcarrier, real or imaginary] starts, flattened.
+
+    The byte depends on the order of the chains: [antenna selection, values]. The bit within that
+    byte depends only on the subcarrier: [values].
+    """
     chain, stream, subcarrier, part = np.indices((chains, streams, 30, 2))
-    value = ((subcarrier * chains + chain) * streams + stream) * 2 + part
-    byte, bit = np.divmod(8 * (HEADER_BYTES + value) + 3 * (subcarrier + 1), 8)
-    orders = _antenna_of_each_chain(chains).argsort()
-    return byte[orders].reshape(256, -1), bit.ravel().astype(np.uint16)
+    values_before = ((subcarrier * chains + chain) * streams + stream) * 2 + part
+    spare_bits = 3 * (subcarrier + 1)
+    byte, bit = np.divmod(8 * (HEADER_BYTES + values_before) + spare_bits, 8)
+    chains_by_antenna = _antenna_of_each_chain(chains).argsort()
+    return byte[chains_by_antenna].reshape(256, -1), bit.ravel().astype(np.uint16)
 
 
 def _unpack(buffer: bytes, kind: int, starts: list[int]) -> tuple[Layout, Complexes]:
     layout = _layout(kind)
-    bytes_by_selection, bits = _places(*layout.shape[:2])
-    first = np.array(starts)
-    places = bytes_by_selection.take(np.frombuffer(buffer, np.uint8)[first + _SELECTION_OFFSET], 0)
-    places += first[:, None]
-    parts = (_at_every_byte(buffer, _WORD).take(places) >> bits).astype(np.int8).astype(np.float32)
-    return layout, parts.view(np.complex64).reshape(-1, *layout.shape)
+    chains, streams, _ = layout.shape
+    bytes_by_selection, bits = _value_offsets(chains, streams)
+    record_starts = np.array(starts)
+    selections = np.frombuffer(buffer, np.uint8)[record_starts + _SELECTION_OFFSET]
+    offsets = bytes_by_selection.take(selections, axis=0)  # [records, values]
+    offsets += record_starts[:, None]
+    # A value can straddle two bytes, so 16 bits are read, shifted down and cut to 8.
+    words = _at_every_byte(buffer, _WORD).take(offsets)
+    parts = (words >> bits).astype(np.int8)
+    csi = parts.astype(np.float32).view(np.complex64)
+    return layout, csi.reshape(-1, *layout.shape)

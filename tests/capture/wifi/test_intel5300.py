@@ -94,8 +94,9 @@ def test_a_stream_can_be_joined_midway():
     assert_array_equal(csi_of(parse(b"".join(RECORDS)[77:])[0]), CSI[1:])
 
 
-def test_every_shared_file_equals_csiread(shared_data):
-    paths = [path for path in shared_data.rglob("*.dat") if path.parent.name != "other"]
+def test_every_real_file_equals_csiread(shared_data):
+    not_real_intel = ("other", "faults")  # other tools' formats, and made-up files
+    paths = [path for path in shared_data.rglob("*.dat") if path.parent.name not in not_real_intel]
     assert len(paths) > 2000
     for path in paths:
         runs, parser = parse(path.read_bytes())
