@@ -26,6 +26,8 @@ CASES = {
     "captures/esp32/csi-tool-100hz.csv": csiread.ESP32,
     "captures/nexmon/bcm43455c0.pcap": partial(csiread.Nexmon, chip="43455c0", bw=80),
     "captures/nexmon/bcm4366c0.pcap": partial(csiread.Nexmon, chip="4366c0", bw=80),
+    "captures/other/atheros.dat": partial(csiread.Atheros, nrxnum=3, ntxnum=2),
+    "captures/other/picoscenes.csi": partial(csiread.Picoscenes, pl_size={"CSI": (30, 2, 2)}),
 }
 
 

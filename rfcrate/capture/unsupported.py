@@ -3,23 +3,20 @@
 from __future__ import annotations
 
 import re
-import struct
 
 from rfcrate.capture.framing import pcap
 
 HEAD_BYTES = 64
 SUPPORTED = (
-    "Give an Intel 5300 log, an ESP32 log or a Nexmon pcap file. Radar and UWB need their own "
-    "recipe (--config)."
+    "Give an Intel 5300, ESP32, Nexmon, Atheros, FeitCSI or PicoScenes capture. Radar and UWB "
+    "need their own recipe (--config)."
 )
-_ATHEROS_HEADER_BYTES = 25
 _UNPACK = "Unpack it first."
 _RAW = "Give the file that the radio wrote."
 _ARRAY = "For an array, declare its axes and rate in the recipe (front_end.arrays)."
 
 # The pattern that a file starts with, the name of its format, and the fix.
 _BY_PATTERN = [
-    (rb"....\x15\x03\x15\x20", "a PicoScenes capture", SUPPORTED),
     (rb"\n\r\r\n....(M<\+\x1a|\x1a\+<M)", "a pcapng file", "Convert it: editcap -F pcap IN OUT"),
     (rb"\x1f\x8b\x08", "a gzip archive", _UNPACK),
     (rb"PK\x03\x04", "a zip archive (or .npz, .xlsx or .rfc file)", f"{_RAW} {_ARRAY}"),
@@ -48,27 +45,4 @@ def identify(head: bytes) -> tuple[str, str] | None:
             return None
         name = f"a pcap file of link type {link_type}, without Nexmon's UDP datagrams"
         return name, pcap.HOW_TO_CAPTURE
-    if len(head) >= HEAD_BYTES and _is_atheros(head):
-        return "an Atheros CSI Tool capture", SUPPORTED
-    if len(head) >= HEAD_BYTES and _is_feitcsi(head):
-        return "a FeitCSI capture", SUPPORTED
     return None
-
-
-def _is_atheros(head: bytes) -> bool:
-    """It has no magic number, but its lengths agree. Some versions add a byte-order byte."""
-    for order, offset in (("<", 0), (">", 0), ("<", 1), (">", 1)):
-        fields = struct.unpack_from(order + "H8xH6xBBB4xH", head, offset)
-        record_bytes, csi_bytes, tones, chains, streams, payload_bytes = fields
-        lengths_agree = record_bytes == _ATHEROS_HEADER_BYTES + csi_bytes + payload_bytes
-        has_csi = tones in (56, 114) and 1 <= chains <= 3 and 1 <= streams <= 3
-        has_only_payload = csi_bytes == tones == 0 and payload_bytes > 0
-        if lengths_agree and (has_csi or has_only_payload):
-            return True
-    return False
-
-
-def _is_feitcsi(head: bytes) -> bool:
-    """It has no magic number either, but its first length is that of its shape in complex int16."""
-    csi_bytes, chains, streams, tones = struct.unpack_from("<I42xBB4xI", head)
-    return chains in (1, 2) and streams in (1, 2) and 0 < csi_bytes == 4 * chains * streams * tones

@@ -23,6 +23,12 @@ from tests.support.captures import (
     nexmon_records,
     parse,
 )
+from tests.support.chip_captures import (
+    atheros_record,
+    csi_segment,
+    feitcsi_record,
+    picoscenes_frame,
+)
 
 MACS = [OTHER_MAC if n % 2 and n < 30 else MAC for n in range(70)]
 TIMES_US = [2**32 - 200_000 + 10_000 * n - 5_000_000 * (n > 40) for n in range(70)]
@@ -30,7 +36,11 @@ ESP32_LINES = [
     esp32_line(channel(64, seed=n, limit=9), time_us, ("esp-csi", "csi-tool")[n % 2], mac, n % 3)
     for n, (time_us, mac) in enumerate(zip(TIMES_US, MACS, strict=True))
 ]
+SENT = [(channel(1, 1, 56, seed=n), TIMES_US[n], mac) for n, mac in enumerate(MACS)]
 RECORDS = {
+    "atheros": [atheros_record(*sent) + atheros_record(None) * (sent[2] != MAC) for sent in SENT],
+    "feitcsi": [feitcsi_record(*sent) for sent in SENT],
+    "picoscenes": [picoscenes_frame(csi_segment(csi, "qca9300"), *rest) for csi, *rest in SENT],
     "intel": [
         b"\0\5\xc1abcd" * (n % 4 == 0) + intel_record(channel(2, 1 + n % 3 // 2, 30, seed=n), time)
         for n, time in enumerate(TIMES_US)

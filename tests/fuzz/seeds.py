@@ -16,7 +16,7 @@ from rfcrate.recipe import shipped_recipes
 from rfcrate_runtime.bundle.format import Manifest
 from rfcrate_runtime.heads.descriptors import describe
 from rfcrate_runtime.heads.kernel import Head
-from tests.support import captures
+from tests.support import captures, chip_captures
 from tests.support.a121 import noise, recording, subsweep
 from tests.support.captures import MAC, OTHER_MAC, channel
 
@@ -59,6 +59,34 @@ def esp32():
         captures.BOOT_LOG + b"type,role,mac,rssi,rate,len,CSI_DATA\n" + logs[1].replace(b",", b";"),
         captures.esp32_line(channel(64), secondary=0).decode().encode("utf-16"),
         captures.esp32_line(channel(128, limit=3000), mac=OTHER_MAC) + logs[0],
+    ]
+
+
+def atheros():
+    sent = [(channel(1, 1, 114), -9, MAC), (None, 0, MAC), (channel(2, 1, 56), 9, OTHER_MAC)] * 2
+    return [
+        mark + b"".join(chip_captures.atheros_record(*each, order=order) for each in sent)
+        for mark, order in [(b"", "<"), (b"\0", "<"), (b"\xff", ">")]
+    ]
+
+
+def feitcsi():
+    bands = [(("HT", 20), (2, 2, 56)), (("non-HT", 20), (1, 1, 52)), (("VHT", 160), (1, 1, 498))]
+    return [
+        b"".join(chip_captures.feitcsi_record(channel(*shape), n, band=band) for n in (-9, 0, 9))
+        for band, shape in bands
+    ]
+
+
+def picoscenes():
+    devices = [("intel5300", 30, 1), ("qca9300", 56, 2), ("ax210", 56, 4), ("usrp", 4, 3)]
+    segments = [
+        [chip_captures.csi_segment(channel(2, 1, tones), device, each) for each in (version, 7)]
+        for device, tones, version in devices
+    ]
+    return [
+        b"".join(chip_captures.picoscenes_frame(each[n], n, version=1 + n) for n in (0, 1))
+        for each in segments
     ]
 
 

@@ -15,15 +15,14 @@ from typing import ClassVar
 
 from rfcrate.capture.parser import CUT, DAMAGED, NOT_CSI
 
-# A live record's last byte could always be the first of another header. Waiting to rule that out
-# would delay every record until the next one came, so an overlap of one byte is not damage.
-_TOLERATED_OVERLAP_BYTES = 1
-
 
 class Framer(ABC):
     """The search that the binary formats share. Each supplies its signature and its lengths."""
 
     length_bytes: ClassVar[int]  # how many of a record's first bytes it takes to tell its length
+    # A live record's last byte could always be the first of another header. Waiting to rule that
+    # out delays every record until the next one comes, so an overlap of one byte is not damage.
+    tolerated_overlap_bytes: ClassVar[int] = 1
 
     def __init__(self, skipped: Counter[str]) -> None:
         self._skipped = skipped
@@ -75,7 +74,7 @@ class Framer(ABC):
                 whole.append(position)
                 position, end = next_start, next_end
                 continue
-            if end is not None and next_start < end - _TOLERATED_OVERLAP_BYTES:  # it lost bytes
+            if end is not None and next_start < end - self.tolerated_overlap_bytes:  # lost bytes
                 self._skipped[DAMAGED] += 1
                 position = next_start
             elif end is not None:
@@ -95,7 +94,7 @@ class Framer(ABC):
         """Whether the last record has all arrived, and no signature can turn up inside it."""
         if end > len(buffer):
             return False
-        return final or end - _TOLERATED_OVERLAP_BYTES <= self.first_undecided(buffer, start)
+        return final or end - self.tolerated_overlap_bytes <= self.first_undecided(buffer, start)
 
     def _skip_to(self, buffer: bytes, position: int, limit: int) -> int:
         """Counts the other records and the damage before `limit`, and gives the offset reached.

@@ -12,7 +12,7 @@ from rfcrate.capture.framing import pcap
 from rfcrate.capture.options import CaptureOptions
 from rfcrate.capture.packets import Packets
 from rfcrate.capture.parser import BLOCK_BYTES, UNSUPPORTED, Parser, describe_skipped
-from rfcrate.capture.wifi import esp32, intel5300, nexmon
+from rfcrate.capture.wifi import atheros, esp32, feitcsi, intel5300, nexmon, picoscenes
 from rfcrate.capture.wifi.clock import Clock
 from rfcrate.capture.wifi.decoder import Decoder
 from rfcrate.capture.wifi.transmitters import Transmitters
@@ -33,6 +33,10 @@ _SIGNATURES = [
     _Signature(esp32.HEADER_SIGNATURE, len(esp32.HEADER_WORDS), esp32.Esp32Decoder),
     _Signature(esp32.UTF16_SIGNATURE, 2 * len(esp32.MARKER) - 1, esp32.Utf16Esp32Decoder),
     _Signature(pcap.STREAM_SIGNATURE, pcap.STREAM_SIGNATURE_BYTES, nexmon.NexmonDecoder),
+    _Signature(picoscenes.SIGNATURE, picoscenes.SIGNATURE_BYTES, picoscenes.PicoScenesDecoder),
+    _Signature(feitcsi.SIGNATURE, feitcsi.SIGNATURE_BYTES, feitcsi.FeitCsiDecoder),
+    _Signature(atheros.SIGNATURE, atheros.SIGNATURE_BYTES, atheros.AtherosDecoder),
+    _Signature(atheros.NO_CSI_SIGNATURE, atheros.HEADER_BYTES, atheros.AtherosDecoder),
 ]
 
 

@@ -155,7 +155,7 @@ def _layout(kind: int) -> Layout:
 
 @cache
 def _value_offsets(chains: int, streams: int) -> tuple[Ints, Ints]:
-    """Where in a record each value of [rx, tx, subcarrier, real or imaginary] starts, flattened.
+    """Where in a payload each value of [rx, tx, subcarrier, real or imaginary] starts, flattened.
 
     The byte depends on the order of the chains: [antenna selection, values]. The bit within that
     byte depends only on the subcarrier: [values].
@@ -163,21 +163,28 @@ def _value_offsets(chains: int, streams: int) -> tuple[Ints, Ints]:
     chain, stream, subcarrier, part = np.indices((chains, streams, 30, 2))
     values_before = ((subcarrier * chains + chain) * streams + stream) * 2 + part
     spare_bits = 3 * (subcarrier + 1)
-    byte, bit = np.divmod(8 * (HEADER_BYTES + values_before) + spare_bits, 8)
+    byte, bit = np.divmod(8 * values_before + spare_bits, 8)
     chains_by_antenna = _antenna_of_each_chain(chains).argsort()
     return byte[chains_by_antenna].reshape(256, -1), bit.ravel().astype(np.uint16)
 
 
 def _unpack(buffer: bytes, kind: int, starts: list[int]) -> tuple[Layout, Complexes]:
     layout = _layout(kind)
-    chains, streams, _ = layout.shape
-    bytes_by_selection, bits = _value_offsets(chains, streams)
     record_starts = np.array(starts)
     selections = np.frombuffer(buffer, np.uint8)[record_starts + _SELECTION_OFFSET]
-    offsets = bytes_by_selection.take(selections, axis=0)  # [records, values]
-    offsets += record_starts[:, None]
+    return layout, unpack_payloads(buffer, record_starts + HEADER_BYTES, selections, layout.shape)
+
+
+def unpack_payloads(
+    buffer: bytes, starts: Ints, selections: Ints, shape: tuple[int, int, int]
+) -> Complexes:
+    """[payloads, rx, tx, subcarriers], from each payload's offset and antenna selection."""
+    chains, streams, _ = shape
+    bytes_by_selection, bits = _value_offsets(chains, streams)
+    offsets = bytes_by_selection.take(selections, axis=0)  # [payloads, values]
+    offsets += starts[:, None]
     # A value can straddle two bytes, so 16 bits are read, shifted down and cut to 8.
     words = _at_every_byte(buffer, _WORD).take(offsets)
     parts = (words >> bits).astype(np.int8)
     csi = parts.astype(np.float32).view(np.complex64)
-    return layout, csi.reshape(-1, *layout.shape)
+    return csi.reshape(-1, *shape)

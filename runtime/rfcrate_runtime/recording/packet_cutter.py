@@ -4,13 +4,29 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from itertools import pairwise
 
 from rfcrate.capture.framing import pcap
-from rfcrate.capture.wifi import intel5300
+from rfcrate.capture.framing.binary import Framer
+from rfcrate.capture.wifi import atheros, feitcsi, intel5300, picoscenes
 
-SUFFIX_OF_RADIO = {"intel5300": ".dat", "esp32": ".csv", "nexmon": ".pcap"}
+SUFFIX_OF_RADIO = {
+    "intel5300": ".dat",
+    "esp32": ".csv",
+    "nexmon": ".pcap",
+    "atheros": ".ath",
+    "feitcsi": ".feit",
+    "picoscenes": ".csi",
+}
 MAX_PIECE_BYTES = 2**16  # longer than any packet; a stream of junk is passed on in such pieces
+
+_FRAMERS: dict[str, Callable[[Counter[str]], Framer]] = {
+    "intel5300": intel5300.IntelFramer,
+    "atheros": atheros.AtherosFramer,
+    "feitcsi": feitcsi.FeitCsiFramer,
+    "picoscenes": picoscenes.PicoScenesFramer,
+}
 
 # The second form is that of a log which was saved as UTF-16, as PowerShell does.
 _ESP32_LINE = re.compile(b"CSI_DATA,|" + "CSI_DATA,".encode("utf-16-le"))
@@ -43,7 +59,7 @@ class PacketCutter:
             return [match.start() for match in _ESP32_LINE.finditer(buffer)]
         if self.radio == "nexmon":
             return _nexmon_packet_starts(buffer, self.file_header)
-        return [start for start, _ in intel5300.IntelFramer(Counter()).signatures(buffer)]
+        return [start for start, _ in _FRAMERS[self.radio](Counter()).signatures(buffer)]
 
 
 def _pcap_header(stream_head: bytes) -> bytes:

@@ -16,16 +16,21 @@ from tests.support.captures import (
     nexmon_payload,
     saved,
 )
+from tests.support.chip_captures import (
+    atheros_record,
+    csi_segment,
+    feitcsi_record,
+    picoscenes_frame,
+)
 
 CAPTURES = {
     "intel5300": intel_record(channel(3, 1, 30)),
     "esp32": BOOT_LOG + esp32_line(channel(64)),
     "nexmon": nexmon_file([nexmon_payload(channel(64))]),
+    "atheros": atheros_record(channel(3, 2, 56)),
+    "feitcsi": feitcsi_record(channel(2, 1, 56)),
+    "picoscenes": picoscenes_frame(csi_segment(channel(3, 1, 30), "intel5300")),
 }
-
-
-def atheros(order):
-    return struct.pack(order + "H8xH6xBBB4xH", 25 + 840 + 100, 840, 56, 3, 2, 100) + bytes(940)
 
 
 def numpy_file(save):
@@ -45,10 +50,9 @@ REFUSALS = [
     (b"path,label\na.dat,wave\n", "not a WiFi capture"),
     (np.random.default_rng(0).bytes(100_000), "not a WiFi capture"),
     (bytes(1000), "not a WiFi capture"),
-    (atheros("<"), "Atheros"),
-    (b"\xff" + atheros(">"), "Atheros"),
-    (struct.pack("<II", 300, 0x20150315) + bytes(300), "PicoScenes"),
-    (struct.pack("<I42xBB4xI", 448, 2, 1, 56) + bytes(664), "FeitCSI"),
+    (CAPTURES["atheros"][:100], r"no whole Atheros CSI Tool packet \(cut short: 1\)"),
+    (CAPTURES["feitcsi"][:100], r"no whole FeitCSI packet \(cut short: 1\)"),
+    (CAPTURES["picoscenes"][:100], r"no whole PicoScenes packet \(cut short: 1\)"),
     (b"\n\r\r\n\x1c\0\0\0M<+\x1a" + CAPTURES["nexmon"][24:], "pcapng.*editcap"),
     (datagram_stream_header()[:20] + struct.pack("<I", 127), "link type 127"),
     (gzip.compress(CAPTURES["intel5300"], 0, mtime=0), "gzip.*Unpack"),
@@ -72,14 +76,5 @@ def test_what_cannot_be_read_is_named(tmp_path, data, message):
 
 
 def test_a_live_stream_is_refused_without_waiting_for_its_end():
-    with pytest.raises(InputError, match="Atheros"):
-        open_parser("live").feed(atheros("<"))
-
-
-@pytest.mark.parametrize(
-    ("name", "message"),
-    [("atheros.dat", "Atheros"), ("picoscenes.csi", "PicoScenes"), ("feitcsi.csi", "FeitCSI")],
-)
-def test_real_files_of_other_tools_are_named(shared_data, name, message):
-    with pytest.raises(InputError, match=f"is an? {message}"):
-        read_capture(shared_data / "captures/other" / name)
+    with pytest.raises(InputError, match="gzip"):
+        open_parser("live").feed(gzip.compress(CAPTURES["intel5300"]))

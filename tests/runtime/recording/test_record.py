@@ -70,6 +70,8 @@ def test_each_take_is_a_whole_capture_of_the_radios_own_bytes(record, out, radio
         "intel/monitor-mode-1khz.dat",
         "esp32/csi-tool-100hz.csv",
         "nexmon/bcm43455c0.pcap",
+        "other/atheros.dat",
+        "other/feitcsi.csi",
     ],
 )
 def test_each_piece_of_a_real_capture_is_one_whole_packet(shared_data, name):
