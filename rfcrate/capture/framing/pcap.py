@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import struct
 from collections import Counter
+from dataclasses import dataclass
 
 from rfcrate.capture.framing.binary import Framer
 
@@ -25,13 +26,28 @@ MAGICS = {
 # By link type: Ethernet, raw IP (twice), and the two that `tcpdump -i any` writes.
 LINK_HEADER_BYTES = {1: 14, 101: 0, 228: 0, 113: 16, 276: 20}
 
-# An IPv4 header (0x45) whose protocol is UDP (0x11), the UDP header, then Nexmon's magic 0x1111.
-SIGNATURE = re.compile(rb"\x45(?=.{8}\x11.{18}\x11\x11)", re.DOTALL)
-SIGNATURE_BYTES = IP_AND_UDP_BYTES + 2
-# A stream that was joined midway has no file header, so it takes a stricter pattern to recognise:
-# the same, behind Ethernet's type for IPv4 (0x0800), and sent to NEXMON_PORT (0x157C).
+MAGIC_BYTES = 4  # how much of a payload it takes to tell whether it may be CSI
+SIGNATURE_BYTES = IP_AND_UDP_BYTES + MAGIC_BYTES
+# A stream that was joined midway has no file header, so it takes a strict pattern to recognise:
+# Ethernet's type for IPv4 (0x0800), UDP (0x11) to NEXMON_PORT (0x157C), and Nexmon's magic 0x1111.
 STREAM_SIGNATURE = re.compile(rb"\x08\x00\x45.{8}\x11.{12}\x15\x7c.{4}\x11\x11", re.DOTALL)
-STREAM_SIGNATURE_BYTES = 2 + SIGNATURE_BYTES
+STREAM_SIGNATURE_BYTES = 2 + IP_AND_UDP_BYTES + 2
+_ADDRESS, _PORT = slice(12, 16), slice(20, 22)  # the sender's, from the start of the IPv4 header
+
+
+@dataclass(slots=True)  # quicker to make than a named tuple
+class Datagram:
+    time_us: int  # of its arrival, since the epoch
+    sender: bytes  # an IPv4 address and a port
+    payload: bytes  # with whatever the link layer put after it, such as a checksum
+
+
+def signature(magic: bytes) -> re.Pattern[bytes]:
+    """An IPv4 header (0x45) whose protocol is UDP (0x11), the UDP header, then `magic`.
+
+    `magic` is a pattern that matches MAGIC_BYTES bytes.
+    """
+    return re.compile(rb"\x45(?=.{8}\x11.{18}(?:" + magic + b"))", re.DOTALL)
 
 
 def datagram_stream_header() -> bytes:
@@ -67,32 +83,32 @@ def link_type(file_header: bytes) -> int:
 
 
 class PcapFramer(Framer):
-    """Frames what follows `file_header`. Its CSI records are Nexmon's datagrams."""
+    """Frames what follows `file_header`. Its CSI records are datagrams that start with `magic`."""
 
     length_bytes = RECORD_HEADER_BYTES
 
-    def __init__(self, skipped: Counter[str], file_header: bytes) -> None:
+    def __init__(self, skipped: Counter[str], file_header: bytes, magic: bytes) -> None:
         super().__init__(skipped)
+        self._signature = signature(magic)
         order, self._ticks_per_us = MAGICS[file_header[:4]]
         self._magic = file_header[:4]
         self._read_header = struct.Struct(order + "4I").unpack_from
         self._ip_offset = RECORD_HEADER_BYTES + LINK_HEADER_BYTES[link_type(file_header)]
 
-    def datagrams(self, data: bytes, final: bool) -> list[tuple[int, bytes]]:
-        """The time in microseconds and the UDP payload of each newly whole record."""
+    def datagrams(self, data: bytes, final: bool) -> list[Datagram]:
+        """The datagram of each newly whole record."""
         buffer, starts = self.split(data, final)
-        payload_offset = self._ip_offset + IP_AND_UDP_BYTES
         datagrams = []
         for start in starts:
             seconds, ticks, stored_bytes, _ = self._read_header(buffer, start)
             time_us = seconds * 10**6 + ticks // self._ticks_per_us
-            payload = buffer[start + payload_offset : start + RECORD_HEADER_BYTES + stored_bytes]
-            datagrams.append((time_us, payload))
+            ip = buffer[start + self._ip_offset : start + RECORD_HEADER_BYTES + stored_bytes]
+            datagrams.append(Datagram(time_us, ip[_ADDRESS] + ip[_PORT], ip[IP_AND_UDP_BYTES:]))
         return datagrams
 
     def signatures(self, buffer: bytes) -> list[tuple[int, int]]:
         found = []
-        for match in SIGNATURE.finditer(buffer, self._ip_offset):
+        for match in self._signature.finditer(buffer, self._ip_offset):
             start = match.start() - self._ip_offset
             length = self._length(buffer, start)
             if length is not None and length >= self._ip_offset + SIGNATURE_BYTES:

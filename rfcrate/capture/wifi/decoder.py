@@ -9,6 +9,7 @@ from itertools import groupby
 from typing import ClassVar, TypeVar
 
 from rfcrate.array_types import Complexes, Floats
+from rfcrate.capture.framing.pcap import Datagram
 from rfcrate.capture.packets import Layout, Packets
 from rfcrate.capture.wifi.clock import Clock
 from rfcrate.capture.wifi.transmitters import Transmitters
@@ -18,8 +19,8 @@ Record = TypeVar("Record")
 
 
 class Decoder(ABC):
-    title: ClassVar[str]  # the format's name in messages
-    advice: ClassVar[str]  # the fix for a capture of this format that holds no packet
+    title: str  # the format's name in messages
+    advice: str  # the fix for a capture of this format that holds no packet
 
     def __init__(self, skipped: Counter[str], clock: Clock, transmitters: Transmitters) -> None:
         self.skipped, self.clock, self.transmitters = skipped, clock, transmitters
@@ -27,6 +28,31 @@ class Decoder(ABC):
     @abstractmethod
     def decode(self, data: bytes, final: bool) -> list[Packets]:
         """The packets that `data` completes. `final` says that nothing will follow."""
+
+
+class DatagramDecoder(ABC):
+    """Decodes a radio that sends UDP datagrams, whichever container they were kept in."""
+
+    title: ClassVar[str]
+    advice: ClassVar[str]
+    magic: ClassVar[bytes]  # a pattern for the first four bytes of its payloads
+
+    def __init__(self, skipped: Counter[str], clock: Clock, transmitters: Transmitters) -> None:
+        self.skipped, self.clock, self.transmitters = skipped, clock, transmitters
+
+    @staticmethod
+    @abstractmethod
+    def recognises(payload: bytes) -> bool:
+        """Whether a payload that starts with `magic` is this radio's, and not other traffic."""
+
+    @abstractmethod
+    def decode(self, datagrams: list[Datagram], final: bool) -> list[Packets]:
+        """The packets that these complete. Each payload starts with `magic`."""
+
+    @staticmethod
+    def begin_packets(payloads: list[bytes]) -> list[bool]:
+        """Whether each of these consecutive datagrams is the first of its packet."""
+        return [True] * len(payloads)
 
 
 def runs_of(

@@ -12,8 +12,9 @@ from rfcrate.capture.framing import pcap
 from rfcrate.capture.options import CaptureOptions
 from rfcrate.capture.packets import Packets
 from rfcrate.capture.parser import BLOCK_BYTES, UNSUPPORTED, Parser, describe_skipped
-from rfcrate.capture.wifi import atheros, esp32, feitcsi, intel5300, nexmon, picoscenes
+from rfcrate.capture.wifi import atheros, esp32, feitcsi, intel5300, picoscenes
 from rfcrate.capture.wifi.clock import Clock
+from rfcrate.capture.wifi.datagrams import PcapDecoder
 from rfcrate.capture.wifi.decoder import Decoder
 from rfcrate.capture.wifi.transmitters import Transmitters
 from rfcrate.errors import InputError
@@ -32,7 +33,7 @@ _SIGNATURES = [
     _Signature(esp32.SIGNATURE, len(esp32.MARKER), esp32.Esp32Decoder),
     _Signature(esp32.HEADER_SIGNATURE, len(esp32.HEADER_WORDS), esp32.Esp32Decoder),
     _Signature(esp32.UTF16_SIGNATURE, 2 * len(esp32.MARKER) - 1, esp32.Utf16Esp32Decoder),
-    _Signature(pcap.STREAM_SIGNATURE, pcap.STREAM_SIGNATURE_BYTES, nexmon.NexmonDecoder),
+    _Signature(pcap.STREAM_SIGNATURE, pcap.STREAM_SIGNATURE_BYTES, PcapDecoder),
     _Signature(picoscenes.SIGNATURE, picoscenes.SIGNATURE_BYTES, picoscenes.PicoScenesDecoder),
     _Signature(feitcsi.SIGNATURE, feitcsi.SIGNATURE_BYTES, feitcsi.FeitCsiDecoder),
     _Signature(atheros.SIGNATURE, atheros.SIGNATURE_BYTES, atheros.AtherosDecoder),
@@ -99,7 +100,7 @@ class RecognisingParser(Parser):
         if is_first_look and (known := unsupported.identify(head)):
             name, fix = known
             raise InputError(self._source, f"is {name}, not a WiFi capture that rfcrate reads", fix)
-        kind = nexmon.NexmonDecoder if head[:4] in pcap.MAGICS else self._search_signatures()
+        kind = PcapDecoder if head[:4] in pcap.MAGICS else self._search_signatures()
         if kind is None and len(self._preamble) >= MAX_PREAMBLE_BYTES:
             raise self._unrecognised()
         if kind is intel5300.IntelDecoder and self._transmitters.wanted:

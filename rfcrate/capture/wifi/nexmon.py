@@ -25,12 +25,13 @@ from rfcrate.capture.framing import pcap
 from rfcrate.capture.packets import Layout, Packets
 from rfcrate.capture.parser import DAMAGED, UNSUPPORTED
 from rfcrate.capture.wifi.clock import Clock
-from rfcrate.capture.wifi.decoder import Decoder, runs_of
+from rfcrate.capture.wifi.decoder import DatagramDecoder, runs_of
 from rfcrate.capture.wifi.transmitters import Transmitters
 
 INCOMPLETE = "missing a core or stream"
 
 _MAC, _SEQUENCE, _CHANNEL_FIELDS = slice(4, 10), slice(10, 12), slice(12, 18)
+_LINK = slice(12, 14)
 _HEADER_BYTES = 18
 _MIN_BATCH_DATAGRAMS = 8  # fewer datagrams are quicker one by one
 _TRAILER_BYTES = 4  # that may follow the bins, and are ignored
@@ -94,26 +95,37 @@ class _Origin(NamedTuple):
     encoding: _PackedFloat | None
 
 
-class NexmonDecoder(Decoder):
+class NexmonDecoder(DatagramDecoder):
     title = "Nexmon"
     advice = f"Check that the firmware reports frames. {pcap.HOW_TO_CAPTURE}"
+    magic = rb"\x11\x11.."
 
     def __init__(self, skipped: Counter[str], clock: Clock, transmitters: Transmitters) -> None:
         super().__init__(skipped, clock, transmitters)
-        clock.wrap_us = 2**32 * 10**6  # pcap counts whole seconds in 32 bits
-        self._framer: pcap.PcapFramer | None = None
         # The frame that may yet get more datagrams, with its data by (core, stream).
         self._origin, self._sequence, self._reading_us = _Origin("", 0, None), b"", 0
         self._links: dict[_Link, bytes] = {}
 
-    def decode(self, data: bytes, final: bool) -> list[Packets]:
-        if self._framer is None:
-            file_header, data = pcap.split_file_header(data)
-            self._framer = pcap.PcapFramer(self.skipped, file_header)
-        datagrams = self._framer.datagrams(data, final)
+    @staticmethod
+    def recognises(payload: bytes) -> bool:
+        return len(payload) > 4 * min(_BAND_BY_BINS)
+
+    @staticmethod
+    def begin_packets(payloads: list[bytes]) -> list[bool]:
+        begins = []
+        frame, links = b"", set[bytes]()
+        for payload in payloads:
+            sender_and_sequence, link = payload[_MAC] + payload[_SEQUENCE], payload[_LINK]
+            begins.append(sender_and_sequence != frame or link in links)
+            if begins[-1]:
+                frame, links = sender_and_sequence, set()
+            links.add(link)
+        return begins
+
+    def decode(self, datagrams: list[pcap.Datagram], final: bool) -> list[Packets]:
         closed = self._add_single_link_batch(datagrams)
         if not closed:
-            closed = [self._add(reading_us, payload) for reading_us, payload in datagrams]
+            closed = [self._add(datagram) for datagram in datagrams]
         if final:
             closed.append(self._close_frame())
         frames = [frame for frame in closed if frame is not None]
@@ -123,8 +135,9 @@ class NexmonDecoder(Decoder):
         time_s = self.clock.seconds([frame.reading_us for frame in frames])
         return runs_of([frame.kind for frame in frames], frames, time_s, _unpack)
 
-    def _add(self, reading_us: int, payload: bytes) -> _Frame | None:
+    def _add(self, datagram: pcap.Datagram) -> _Frame | None:
         """Takes a datagram, and gives the frame before it if it starts a new one."""
+        reading_us, payload = datagram.time_us, datagram.payload
         try:
             origin, link = _parse_header(payload[_MAC], payload[_CHANNEL_FIELDS], len(payload))
         except _SkipError as skip:
@@ -139,14 +152,15 @@ class NexmonDecoder(Decoder):
         self._links[link] = payload[_HEADER_BYTES : _HEADER_BYTES + 4 * origin.bins]
         return closed
 
-    def _add_single_link_batch(self, datagrams: list[tuple[int, bytes]]) -> list[_Frame | None]:
+    def _add_single_link_batch(self, datagrams: list[pcap.Datagram]) -> list[_Frame | None]:
         """A faster `_add` for datagrams that all share one link, so that each is a whole frame.
 
         It takes none and gives an empty list if they do not, or if they are few.
         """
         if len(datagrams) < _MIN_BATCH_DATAGRAMS:
             return []
-        headers = {(data[_MAC], data[_CHANNEL_FIELDS], len(data)) for _, data in datagrams}
+        payloads = [datagram.payload for datagram in datagrams]
+        headers = {(data[_MAC], data[_CHANNEL_FIELDS], len(data)) for data in payloads}
         try:
             parsed = {_parse_header(*header) for header in headers}
         except _SkipError:
@@ -159,8 +173,8 @@ class NexmonDecoder(Decoder):
         # The first may belong to the open frame, and the last may get more datagrams, so those two
         # go through `_add`. Adding the last closes the first, which comes before those between.
         first, *between, last = datagrams
-        frames = [_Frame(origin.mac, reading_us, kind, data[bins]) for reading_us, data in between]
-        return [self._add(*first), self._add(*last), *frames]
+        frames = [_Frame(origin.mac, each.time_us, kind, each.payload[bins]) for each in between]
+        return [self._add(first), self._add(last), *frames]
 
     def _close_frame(self) -> _Frame | None:
         """Ends the open frame and gives it. None if there is none, or if it lacks a datagram."""

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from rfcrate.capture.framing import pcap
 from rfcrate.capture.framing.binary import Framer
-from rfcrate.capture.wifi import atheros, feitcsi, intel5300, picoscenes
+from rfcrate.capture.wifi import atheros, feitcsi, intel5300, nexmon, picoscenes
 
 SUFFIX_OF_RADIO = {
     "intel5300": ".dat",
@@ -76,7 +76,8 @@ def _nexmon_packet_starts(buffer: bytes, file_header: bytes) -> list[int]:
     starts: list[int] = []
     current_packet = b""
     links_seen: set[bytes] = set()
-    for start, _ in pcap.PcapFramer(Counter(), file_header).signatures(buffer):
+    framer = pcap.PcapFramer(Counter(), file_header, nexmon.NexmonDecoder.magic)
+    for start, _ in framer.signatures(buffer):
         payload_start = start + payload_offset
         header = buffer[payload_start : payload_start + _CORE_AND_STREAM.stop]
         if len(header) < _CORE_AND_STREAM.stop:
