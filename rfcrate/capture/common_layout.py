@@ -10,7 +10,11 @@ import numpy as np
 
 from rfcrate.capture.packets import Layout, Packets
 
-RARE_SHARE = 0.01  # dropping a rarer layout's packets costs less than cutting the rest down to it
+# Up to this share of a recording's packets are dropped, rather than cut the rest down to them.
+# Real Intel 5300 clips of one link have up to 10% of packets with a stream fewer.
+ODD_SHARE = 0.15
+# Whole recordings are worth more: up to this share of a data set's packets may be lost with them.
+_ODD_RECORDINGS_SHARE = 0.05
 
 
 def count_layouts(runs: Iterable[Packets]) -> Counter[Layout]:
@@ -21,18 +25,30 @@ def count_layouts(runs: Iterable[Packets]) -> Counter[Layout]:
     return counts
 
 
-def shared_layout(runs: Iterable[Packets], rare_share: float = RARE_SHARE) -> Layout:
-    """The antennas, streams and subcarriers that the packets have in common.
+def shared_layout(runs: Iterable[Packets], odd_share: float = ODD_SHARE) -> Layout:
+    """The antennas, streams and subcarriers that all but `odd_share` of the packets have.
 
-    It starts from the most frequent layout. Layouts of another bandwidth have no say, nor do those
-    with less than `rare_share` of the packets.
+    It starts from the most frequent layout, and gives up links to the next most frequent for as
+    long as too many packets would be lost. Layouts of another bandwidth have no say.
     """
-    counts = count_layouts(runs)
-    (shared, _), *others = counts.most_common()
-    for layout, count in others:
-        if count >= rare_share * counts.total():
-            shared = _intersection(shared, layout) or shared
+    (shared, kept), *others = count_layouts(runs).most_common()
+    others = [(layout, count) for layout, count in others if _intersection(shared, layout)]
+    allowed = odd_share * (kept + sum(count for _, count in others))
+    for layout, _ in others:
+        if sum(count for each, count in others if not each.covers(shared)) <= allowed:
+            break
+        shared = _intersection(shared, layout) or shared
     return shared
+
+
+def data_set_layout(recordings: Iterable[Sequence[Packets]]) -> Layout:
+    """What recordings have in common, once each has dropped its own odd packets."""
+    runs: list[Packets] = []
+    for recording in filter(None, recordings):
+        own = shared_layout(recording)
+        groups = _group_by_layout(recording)
+        runs += [run for group in groups if group.layout.covers(own) for run in group.runs]
+    return shared_layout(runs, _ODD_RECORDINGS_SHARE)
 
 
 def gather(runs: Sequence[Packets], layout: Layout) -> Packets:
@@ -87,11 +103,12 @@ def _intersection(first: Layout, second: Layout) -> Layout | None:
     # It shows in that at most half of the usable subcarriers are shared.
     shared_usable = _in_both(first.usable, second.usable)
     same_bandwidth = 2 * len(shared_usable) > max(len(first.usable), len(second.usable))
-    if not (first.radio == second.radio and rx and tx and same_bandwidth):
+    same_band = same_bandwidth and first.empty == second.empty
+    if not (first.radio == second.radio and rx and tx and same_band):
         return None
     subcarriers = _in_both(first.subcarriers, second.subcarriers)
     junk = _in_both(subcarriers, first.junk + second.junk)
-    return Layout(radio=first.radio, rx=rx, tx=tx, subcarriers=subcarriers, junk=junk)
+    return first.model_copy(update={"rx": rx, "tx": tx, "subcarriers": subcarriers, "junk": junk})
 
 
 def _in_both(first: Iterable[int], second: Iterable[int]) -> tuple[int, ...]:

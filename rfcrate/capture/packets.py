@@ -6,12 +6,13 @@ radar puts its chirps on `tx`. A radar's samples and a UWB radio's taps go on `s
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Annotated
+from itertools import groupby, pairwise
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, SerializerFunctionWrapHandler, model_serializer
 
 from rfcrate.array_types import Complexes, Floats
 from rfcrate.io.settings import Settings
@@ -32,6 +33,12 @@ Axis = Annotated[
 ]
 
 
+def describe_ranges(ranges: Iterable[Sequence[int]]) -> str:
+    return ", ".join(
+        f"{first} to {last}" if first != last else str(first) for first, last in ranges
+    )
+
+
 class Layout(Settings):
     """What the last three axes of a CSI array mean. Each tuple ascends."""
 
@@ -40,6 +47,16 @@ class Layout(Settings):
     tx: Axis  # transmit streams, from 0
     subcarriers: Axis  # signed indices
     junk: tuple[int, ...] = ()  # those of `subcarriers` that hold no channel: nulls, guards, DC
+    # Those of `junk` that a frame as wide as the capture would fill. None where that is not known.
+    empty: tuple[int, ...] | None = None
+
+    @model_serializer(mode="wrap")
+    def _without_unknown_empty(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A bundle's content id hashes this, and must not change for one that lacks `empty`."""
+        fields: dict[str, Any] = dump(self)
+        if self.empty is None:
+            fields.pop("empty", None)
+        return fields
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -49,6 +66,13 @@ class Layout(Settings):
     def usable(self) -> tuple[int, ...]:
         return tuple(sorted(set(self.subcarriers) - set(self.junk)))
 
+    @property
+    def usable_ranges(self) -> list[tuple[int, int]]:
+        """The first and last subcarrier of each stretch that holds no junk."""
+        stretches = groupby(self.subcarriers, set(self.junk).__contains__)
+        usable = [list(stretch) for is_junk, stretch in stretches if not is_junk]
+        return [(stretch[0], stretch[-1]) for stretch in usable]
+
     def covers(self, wanted: Layout) -> bool:
         """Whether packets of this layout hold every value that `wanted` uses."""
         return (
@@ -56,8 +80,17 @@ class Layout(Settings):
             and set(wanted.rx) <= set(self.rx)
             and set(wanted.tx) <= set(self.tx)
             and set(wanted.subcarriers) <= set(self.subcarriers)
-            and set(self.junk).isdisjoint(wanted.usable)
+            and self._fills(wanted)
         )
+
+    def _fills(self, wanted: Layout) -> bool:
+        junk = set(self.junk)
+        if wanted.empty is None and self.subcarriers == wanted.subcarriers:
+            # A model of format 1 takes empty bins for usable, and may have been trained on them.
+            junk -= set(self.empty or ())
+        elif (self.empty or ()) != (wanted.empty or ()):
+            return False  # frames of two widths differ even on the subcarriers that they share
+        return junk.isdisjoint(wanted.usable)
 
     def __str__(self) -> str:
         if self.radio == A121:
@@ -65,9 +98,11 @@ class Layout(Settings):
             span = f"points {self.subcarriers[0]} to {self.subcarriers[-1]}"
             return f"{A121} (sensors: {sensors}; sweeps: {sweeps}; ranges: {ranges}, at {span})"
         antennas = ", ".join(str(antenna + 1) for antenna in self.rx)
+        usable = self.usable
+        span = f", from {usable[0]} to {usable[-1]}" if self.empty and usable else ""
         return (
             f"{self.radio} (receive antennas {antennas}; {len(self.tx)} transmit; "
-            f"{len(self.usable)} subcarriers)"
+            f"{len(usable)} subcarriers{span})"
         )
 
 

@@ -65,9 +65,20 @@ def nexmon_payload(bins, sequence=0, link=0, chip=0x0065, mac=MAC):
         data = np.stack([bins.real, bins.imag], -1).astype("<i2").tobytes()
     else:
         data = bins.astype("<u4").tobytes()
-    chanspec = {64: 0x1006, 128: 0xD826, 256: 0xE02A}[len(bins)]
+    chanspec = {64: 0x1006, 128: 0xD826, 256: 0xE02A, 512: 0xE832}[len(bins)]
     address = bytes.fromhex(mac.replace(":", ""))
     return b"\x11\x11\xc6\x88" + address + struct.pack("<4H", sequence, link, chanspec, chip) + data
+
+
+def nexmon_gain_payload(bins, sequence=0, link=0):
+    """As nexmon_csi_gain sends it: eight stages of six gains, the AGC's gain and two spare bytes."""
+    payload = nexmon_payload(bins, sequence, link)
+    return payload[:18] + bytes(range(48)) + struct.pack("<h2x", 21) + payload[18:]
+
+
+def nexmon_2018_payload(bins, mac=MAC):
+    data = np.stack([bins.real, bins.imag], -1).astype("<i2").tobytes()
+    return b"\x11" * 4 + bytes.fromhex(mac.replace(":", "")) + struct.pack("<I", 0x02030017) + data
 
 
 def nexmon_records(payloads):

@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
 from rfcrate.array_types import Array, Complexes, Floats, Ints
-from rfcrate.capture import Packets, shared_layout
+from rfcrate.capture import Packets
+from rfcrate.capture.common_layout import data_set_layout
 from rfcrate.errors import InputError
 from rfcrate.io.console import warn
 from rfcrate.signal import limits
@@ -20,8 +21,6 @@ from rfcrate.signal.resample import Batch, HopBatcher, Interpolator
 from rfcrate.signal.wifi import cleaning, doppler
 from rfcrate.signal.wifi.rhythm import Rhythm
 
-# So many of the packets may lack an antenna before the model goes without it.
-_MAX_NARROW_SHARE = 0.05
 _MAX_CYCLES_PER_PACKET = 0.6  # of the highest Doppler shift: Nyquist's 0.5, with some slack
 
 
@@ -140,7 +139,7 @@ class WifiFrontEnd(FrontEnd):
                 f"{1 / period_s:.3g} packets a second show Doppler up to {0.5 / period_s:.3g} Hz, "
                 f"but front_end.max_doppler_hz is {self.max_doppler_hz:g}. Send faster, or lower it"
             )
-        layout = self.layout or shared_layout(runs, _MAX_NARROW_SHARE)
+        layout = self.layout or data_set_layout(recordings)
         return self.model_copy(update={"layout": layout})
 
     def _default_packet_rate_hz(self) -> float:
