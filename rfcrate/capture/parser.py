@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
-from rfcrate.capture.packets import Packets
+from rfcrate.capture.packets import Layout, Packets
 
 BLOCK_BYTES = 2**16  # read and decoded at a time, so that scratch arrays stay in the CPU's cache
 
@@ -37,6 +37,9 @@ class Parser(ABC):
     @abstractmethod
     def finish(self) -> list[Packets]:
         """Ends the input and gives what was held back. InputError if there never was a packet."""
+
+    def expect(self, layout: Layout) -> None:  # noqa: B027
+        """Names a model's layout before the first bytes, for a parser that must choose a kind."""
 
     def resume(self) -> None:  # noqa: B027
         """Call when the source has reconnected, and its next bytes start a new stream.

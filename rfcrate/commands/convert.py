@@ -24,13 +24,14 @@ def convert(
     """Write a capture's packets as NumPy arrays.
 
     The file holds csi [packets, rx, tx, subcarriers] as decoded, time_s, subcarriers (signed
-    indices, ascending) and usable (false for null and guard bins).
+    indices, ascending) and usable (whether each carries signal).
 
     Example: rfcrate convert walk.dat --out walk.npz
     """
     import numpy as np
 
     from rfcrate.capture import CaptureOptions, read_capture
+    from rfcrate.capture.packets import describe_ranges
     from rfcrate.capture.parser import describe_skipped
     from rfcrate.io.console import say, warn
     from rfcrate.io.files import atomic_file, refuse_overwrite, warn_of_other_ending
@@ -50,3 +51,5 @@ def convert(
         )
     warn_of_other_ending(out, ".npz", "a zip of NumPy arrays")
     say(f"Wrote {out}: {len(read.csi):,} packets from {read.layout}")
+    if read.layout.junk:
+        say(f"Usable subcarriers: {describe_ranges(read.layout.usable_ranges)}")

@@ -179,7 +179,10 @@ class FrontEnd(Settings, ABC):
                 raise InputError(source, cause, f"Leave out {where}, or check the --config.")
         options = self.declared.fill(options)
         if self.arrays is None:
-            return self._radio_parser(source, options)
+            parser = self._radio_parser(source, options)
+            if self.layout:
+                parser.expect(self.layout)
+            return parser
         rate_hz = options.rate_hz or self.arrays.rate_hz
         arrays = self.arrays.model_copy(update={"rate_hz": rate_hz})
         return ArrayParser(source, arrays, self._arrangement())

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from rfcrate.capture import gather, read_capture, shared_layout
+from rfcrate.capture import CaptureOptions, gather, read_capture, shared_layout
+from rfcrate.signal import WifiFrontEnd
+from rfcrate_runtime.pipeline import MISMATCHED, Pipeline
 from tests.support.captures import channel, intel_record, intel_records, parse, saved
 
 CSI = channel(120, 3, 2, 30)
@@ -31,6 +33,47 @@ def test_one_odd_packet_does_not_cost_the_others_a_stream(tmp_path):
     assert_array_equal(capture.csi, CSI[1:])
     assert capture.time_s[0] == 0
     assert (capture.trimmed, capture.skipped) == (0, {"other layout": 1})
+
+
+@pytest.mark.parametrize("odd", [range(3), range(0, 120, 20), range(108, 120), range(0, 120, 7)])
+def test_a_small_minority_of_odd_packets_is_dropped_and_counted(tmp_path, odd):
+    capture = read_capture(saved(tmp_path, with_one_stream(odd)))
+    assert_array_equal(capture.csi, np.delete(CSI, odd, axis=0))
+    assert (capture.trimmed, capture.skipped) == (0, {"other layout": len(odd)})
+
+
+@pytest.mark.parametrize(
+    ("counts", "shape", "dropped"),
+    [
+        ({(3, 2): 90, (2, 1): 4, (3, 1): 3, (1, 1): 3}, (3, 2), 10),
+        ({(3, 2): 60, (3, 1): 38, (2, 1): 2}, (3, 1), 2),
+        ({(3, 2): 72, (3, 1): 10, (2, 2): 9, (2, 1): 9}, (2, 1), 0),  # small alone, not together
+        ({(3, 1): 98, (3, 2): 2}, (3, 1), 0),
+    ],
+)
+def test_links_are_given_up_only_to_a_real_mix(tmp_path, counts, shape, dropped):
+    shapes = [each for each, count in counts.items() for _ in range(count)]
+    records = [intel_record(CSI[n, :rx, :tx], n * 10_000) for n, (rx, tx) in enumerate(shapes)]
+    capture = read_capture(saved(tmp_path, b"".join(records)))
+    assert_array_equal(capture.csi, CSI[: 100 - dropped, : shape[0], : shape[1]])
+
+
+def test_a_model_keeps_the_links_that_only_odd_packets_lack():
+    odd, mixed = (parse(with_one_stream(range(0, 120, step)))[0] for step in (10, 2))
+    assert WifiFrontEnd().fitted_to([odd] * 9).layout.shape == (3, 2, 30)
+    assert WifiFrontEnd().fitted_to([odd] * 19 + [mixed]).layout.shape == (3, 2, 30)
+    one_stream = parse(with_one_stream(range(120)))[0]
+    assert WifiFrontEnd().fitted_to([odd] * 9 + [one_stream]).layout.shape == (3, 1, 30)
+
+
+@pytest.mark.parametrize(("streams", "skipped"), [(2, {MISMATCHED: 12}), (1, {})])
+def test_live_a_model_takes_every_packet_that_has_its_links(streams, skipped):
+    trained_on = parse(*intel_records(CSI[:3, :, :streams]))[0]
+    pipeline = Pipeline(WifiFrontEnd().fitted_to([trained_on]), [], "live", CaptureOptions())
+    packets = pipeline.parse(with_one_stream(range(0, 120, 10)))
+    kept = np.delete(CSI, range(0, 120, 10), axis=0) if skipped else CSI
+    assert_array_equal(packets.csi, kept[:, :, :streams])
+    assert pipeline.stats().skipped == skipped
 
 
 def test_a_change_of_receive_chains_keeps_the_same_antennas(tmp_path):

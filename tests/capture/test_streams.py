@@ -56,6 +56,13 @@ RECORDS = {
         ),
         frame_datagram(b"hello", 0),
     ],
+    "nexmon-widths": [  # narrow frames first, so that the wide ones take over
+        datagram_stream_header(),
+        *nexmon_records(
+            nexmon_payload(np.r_[channel(64, seed=n), channel(64, limit=127 if n > 50 else 9)], n)
+            for n in range(90)
+        ),
+    ],
 }
 places = st.floats(0, 1)
 edits = st.lists(st.tuples(places, st.integers(0, 400), st.binary(max_size=40)), max_size=6)

@@ -97,7 +97,14 @@ def _datagrams():
         for link in (0, 1, 8, 9)
     ]
     alike = [captures.nexmon_payload(channel(64), n) + bytes(4 * (n % 2)) for n in range(10)]
-    return [joined, alike, [captures.nexmon_payload(channel(128), chip=1), b"hello"]]
+    others = [
+        captures.nexmon_payload(channel(128), chip=1),
+        captures.nexmon_payload(np.r_[channel(64), channel(64, limit=9)]),  # a narrow frame
+        captures.nexmon_gain_payload(channel(128)),
+        captures.nexmon_2018_payload(channel(255)),
+        b"hello",
+    ]
+    return [joined, alike, others]
 
 
 def nexmon_pcap():

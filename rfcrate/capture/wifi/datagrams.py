@@ -7,9 +7,10 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 
 from rfcrate.capture.framing import pcap
-from rfcrate.capture.packets import Packets
+from rfcrate.capture.packets import Layout, Packets
 from rfcrate.capture.parser import DAMAGED
 from rfcrate.capture.wifi.clock import Clock
 from rfcrate.capture.wifi.decoder import DatagramDecoder, Decoder
@@ -38,6 +39,7 @@ class PcapDecoder(Decoder):
         clock.wrap_us = 2**32 * 10**6  # pcap counts whole seconds in 32 bits
         self._framer: pcap.PcapFramer | None = None
         self._radio: DatagramDecoder | None = None
+        self._expected: Layout | None = None
 
     def decode(self, data: bytes, final: bool) -> list[Packets]:
         if self._framer is None:
@@ -54,6 +56,12 @@ class PcapDecoder(Decoder):
             self.skipped[OTHER_RADIO] += len(datagrams) - len(own)
         return self._radio.decode(own, final)
 
+    def expect(self, layout: Layout) -> None:
+        self._expected = layout
+
+    def warnings(self) -> Iterable[str]:
+        return self._radio.warnings() if self._radio else ()
+
     def _choose_radio(self, datagrams: list[pcap.Datagram]) -> list[pcap.Datagram]:
         """Gives the datagrams from the one that decides on."""
         for index, datagram in enumerate(datagrams):
@@ -62,6 +70,8 @@ class PcapDecoder(Decoder):
                 self.title, self.advice = decoder.title, decoder.advice
                 if decoder.recognises(datagram.payload):
                     self._radio = decoder(self.skipped, self.clock, self.transmitters)
+                    if self._expected:
+                        self._radio.expect(self._expected)
                     return datagrams[index:]
             self.skipped[DAMAGED] += 1
         return []

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from itertools import groupby
 from typing import ClassVar, TypeVar
 
@@ -29,6 +29,13 @@ class Decoder(ABC):
     def decode(self, data: bytes, final: bool) -> list[Packets]:
         """The packets that `data` completes. `final` says that nothing will follow."""
 
+    def expect(self, layout: Layout) -> None:  # noqa: B027
+        """As `Parser.expect`."""
+
+    def warnings(self) -> Iterable[str]:
+        """All that it has had to warn of so far."""
+        return ()
+
 
 class DatagramDecoder(ABC):
     """Decodes a radio that sends UDP datagrams, whichever container they were kept in."""
@@ -48,6 +55,13 @@ class DatagramDecoder(ABC):
     @abstractmethod
     def decode(self, datagrams: list[Datagram], final: bool) -> list[Packets]:
         """The packets that these complete. Each payload starts with `magic`."""
+
+    def expect(self, layout: Layout) -> None:  # noqa: B027
+        """As `Parser.expect`."""
+
+    def warnings(self) -> Iterable[str]:
+        """All that it has had to warn of so far."""
+        return ()
 
     @staticmethod
     def begin_packets(payloads: list[bytes]) -> list[bool]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from rfcrate.capture import unsupported
 from rfcrate.capture.framing import pcap
 from rfcrate.capture.options import CaptureOptions
-from rfcrate.capture.packets import Packets
+from rfcrate.capture.packets import Layout, Packets
 from rfcrate.capture.parser import BLOCK_BYTES, UNSUPPORTED, Parser, describe_skipped
 from rfcrate.capture.wifi import atheros, esp32, feitcsi, intel5300, picoscenes
 from rfcrate.capture.wifi.clock import Clock
@@ -58,8 +58,12 @@ class RecognisingParser(Parser):
         self._clock = Clock(options.rate_hz)
         self._transmitters = Transmitters(options.mac, self.skipped)
         self._decoder: Decoder | None = None
+        self._expected: Layout | None = None
         self._preamble = bytearray()  # all that has come while the format is unknown
         self._searched_bytes = 0
+
+    def expect(self, layout: Layout) -> None:
+        self._expected = layout
 
     def feed(self, data: bytes) -> list[Packets]:
         blocks = (data[at : at + BLOCK_BYTES] for at in range(0, len(data), BLOCK_BYTES))
@@ -85,6 +89,8 @@ class RecognisingParser(Parser):
             self._decoder = self._recognise(final)
             if self._decoder is None:
                 return []
+            if self._expected:
+                self._decoder.expect(self._expected)
             data, self._preamble = bytes(self._preamble), bytearray()
         runs = self._decoder.decode(data, final)
         self.clock_stuck = self._clock.is_stuck(final)
@@ -120,6 +126,8 @@ class RecognisingParser(Parser):
 
     def _current_warnings(self) -> Iterator[str]:
         yield from self._transmitters.warnings()
+        if self._decoder:
+            yield from self._decoder.warnings()
         if self._clock.steps_back:
             yield "the clock steps back; time carries on from the packet before"
         for reason in self.skipped:

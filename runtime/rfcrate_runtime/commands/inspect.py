@@ -33,6 +33,7 @@ def inspect(
     Example: rfcrate inspect capture.dat --json
     """
     from rfcrate.capture import CaptureOptions
+    from rfcrate.capture.packets import describe_ranges
     from rfcrate_runtime.diagnostics.inspection import summarise
 
     summary = summarise(file, CaptureOptions(mac, rate, link, values=values, order=order), config)
@@ -41,6 +42,8 @@ def inspect(
         return
     for warning in summary.pop("warnings", ()):
         warn(warning)
+    if "usable_ranges" in summary:
+        summary["usable_ranges"] = describe_ranges(summary["usable_ranges"])
     say_table(_rows(summary))
 
 

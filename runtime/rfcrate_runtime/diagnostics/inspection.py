@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rfcrate.capture import CaptureOptions, Parser, read_capture
+from rfcrate.capture import Capture, CaptureOptions, Parser, read_capture
 from rfcrate.capture.arrays import containers
 from rfcrate.capture.framing.blocks import file_blocks, file_head
 from rfcrate.capture.parser import BLOCK_BYTES
@@ -41,7 +41,16 @@ def summarise(path: Path, options: CaptureOptions, recipe: str | None = None) ->
         return summary
     if path.suffix.lower() == ".rfc" or _is_zip(path):
         return _bundle_summary(Bundle.read(path))
-    return {"kind": "capture", **read_capture(path, options).summary()}
+    return _capture_summary(read_capture(path, options))
+
+
+def _capture_summary(capture: Capture) -> dict[str, Any]:
+    summary: dict[str, Any] = {"kind": "capture"}
+    for key, value in capture.summary().items():
+        summary[key] = value
+        if key == "usable_subcarriers":
+            summary["usable_ranges"] = [list(ends) for ends in capture.layout.usable_ranges]
+    return summary
 
 
 def summarise_by_content(path: Path, options: CaptureOptions) -> dict[str, Any] | None:

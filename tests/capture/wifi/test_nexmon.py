@@ -39,12 +39,16 @@ def test_datagrams_of_each_chip_equal_csiread(tmp_path, name, chip, bins):
     words = np.random.default_rng(0).integers(0, 2**32, (6, bins))
     words[1] &= ~0x3C  # exponents close together, as in a real channel
     words[2] = 0
+    if name in ("4358", "4366c0"):  # csiread scales by null and status bins too
+        k = abs(np.fft.fftfreq(bins, 1 / bins))
+        words[:, (k <= 2) | (k > bins // 2 - 6)] = 0
     path = saved(tmp_path, nexmon_file(nexmon_payload(row, chip=chip) for row in words))
     oracle = csiread.Nexmon(str(path), name, bins * 20 // 64, if_report=False)
     oracle.read()
-    capture = read_capture(path)
-    assert_array_equal(capture.csi[:, 0, 0], fftshift(oracle.csi, 1))
-    assert capture.subcarriers.tolist() == list(range(-bins // 2, bins // 2))
+    for row, expected in zip(words, oracle.csi, strict=True):  # alone, as their bands may differ
+        (run,), _ = parse(nexmon_file([nexmon_payload(row, chip=chip)]))
+        assert_array_equal(run.csi[0, 0, 0], fftshift(expected))
+        assert run.layout.subcarriers == tuple(range(-bins // 2, bins // 2))
 
 
 @pytest.mark.parametrize("shift", [0, 8])
