@@ -71,7 +71,7 @@ def nexmon_payload(bins, sequence=0, link=0, chip=0x0065, mac=MAC):
 
 
 def nexmon_gain_payload(bins, sequence=0, link=0):
-    """As nexmon_csi_gain sends it: eight stages of six gains, the AGC's gain and two spare bytes."""
+    """As nexmon_csi_gain sends it: 8 stages of 6 gains, the AGC gain and two spare bytes."""
     payload = nexmon_payload(bins, sequence, link)
     return payload[:18] + bytes(range(48)) + struct.pack("<h2x", 21) + payload[18:]
 
