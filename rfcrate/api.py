@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rfcrate.capture import CaptureOptions
+from rfcrate.capture.options import Declared
 from rfcrate.data import Entry, read_data_set
 from rfcrate.recipe import Recipe, default_recipe, load_recipe
 from rfcrate.run import CONFIG_NAME, Run
@@ -29,6 +30,7 @@ def train(
     rate_hz: float | None = None,
     values: str | None = None,
     order: str | None = None,
+    label_column: str | None = None,
     strict: bool = False,
     force: bool = False,
 ) -> Run:
@@ -38,12 +40,13 @@ def train(
     """
     init_run = Run.open(init) if init else None
     teacher_run = Run.open(teacher) if teacher else None
-    options = CaptureOptions(mac, rate_hz, values=values, order=order)
-    entries = read_data_set(data)
+    options = CaptureOptions(mac, rate_hz, values=values, order=order, label_column=label_column)
+    earlier_run = init_run or teacher_run
+    declared = earlier_run.front_end.declared if earlier_run else Declared()
+    entries = read_data_set(data, declared.fill(options))
     recipe = _choose_recipe(config, size, settings, entries, init_run, teacher_run)
     out = out or Path("runs", f"{Path(recipe.name).name}-{recipe.size}")
     # An earlier run's weights fit only the antennas and subcarriers that it was trained on.
-    earlier_run = init_run or teacher_run
     layout = earlier_run.front_end.layout if earlier_run else None
 
     # These load torch, which takes seconds. A mistake in a path or a setting is reported first.

@@ -59,9 +59,10 @@ def evaluate(
     `split` defaults to the test rows, or to all rows if none is marked. `stream` also joins the
     recordings and scores the live loop's events on them.
     """
-    entries = read_data_set(data)
+    options = options or CaptureOptions()
     with _open_predictor(model, backend) as predictor:
-        return _score_split(predictor, entries, split, options or CaptureOptions(), strict, stream)
+        entries = read_data_set(data, predictor.front_end.declared.fill(options))
+        return _score_split(predictor, entries, split, options, strict, stream)
 
 
 @contextmanager

@@ -138,7 +138,8 @@ def _read_splits(
     run: Run, data: Sequence[Path], capture: CaptureOptions, strict: bool
 ) -> tuple[list[Example], list[Example]]:
     """The training and validation recordings of `data`, split as they were for the run."""
-    rows = cut_all_but_test(read_data_set(data), run.recipe.takes, run.front_end, capture)
+    entries = read_data_set(data, run.front_end.declared.fill(capture))
+    rows = cut_all_but_test(entries, run.recipe.takes, run.front_end, capture)
     train, validation = run.split(rows)
     stride = len(train) // MAX_TRAINING_RECORDINGS + 1
     return (

@@ -26,6 +26,7 @@ class CaptureOptions:
     values: str | None = None  # what the numbers of a table or array are: one of Values
     order: str | None = None  # of its subcarriers: one of Order
     fallback_rate_hz: float | None = None  # for a table or array that has no times
+    label_column: str | None = None  # of a log that labels its packets; one so named if None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", _choice("--values", self.values, get_args(Values)))
@@ -59,6 +60,7 @@ class Declared(Settings):
     values: Values | None = None
     order: Order | None = None
     rate_hz: float | None = Field(None, ge=RATE_RANGE_HZ[0], le=RATE_RANGE_HZ[1])
+    label_column: str | None = None
 
     def updated(self, options: CaptureOptions) -> Declared:
         """With whatever `options` declares in place of what was declared before."""
@@ -66,12 +68,19 @@ class Declared(Settings):
             values=options.values or self.values,
             order=options.order or self.order,
             rate_hz=options.rate_hz or options.fallback_rate_hz or self.rate_hz,
+            label_column=options.label_column or self.label_column,
         )
 
     def fill(self, options: CaptureOptions) -> CaptureOptions:
         """`options`, with what they leave open taken from here. A real clock stays in use."""
         both = self.updated(options)
-        return replace(options, values=both.values, order=both.order, fallback_rate_hz=both.rate_hz)
+        return replace(
+            options,
+            values=both.values,
+            order=both.order,
+            fallback_rate_hz=both.rate_hz,
+            label_column=both.label_column,
+        )
 
 
 def _choice(flag: str, text: str | None, choices: tuple[str, ...]) -> str | None:

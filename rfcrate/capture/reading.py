@@ -85,7 +85,7 @@ def read_packets(path: Path, parser: Parser) -> list[Packets]:
     runs = parser.read_all(file_blocks(path))
     if parser.clock_stuck:
         fix = "Give the rate at which they were sent, as in --rate 100."
-        raise InputError(path, "its clock is stuck, so its packets have no times", fix)
+        raise InputError(path, "its clock is stuck or missing, so its packets have no times", fix)
     warnings = list(parser.warnings)
     if parser.skipped[DAMAGED] > _MAX_DAMAGED_PER_PACKET * sum(map(len, runs)):
         warnings.append("many of its records are damaged; rfcrate inspect counts them")

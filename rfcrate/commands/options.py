@@ -37,4 +37,12 @@ Order = Annotated[
     str | None,
     Option("--order", metavar="ORDER", help="The order of its subcarriers: centred or fft."),
 ]
+LabelColumn = Annotated[
+    str | None,
+    Option(
+        "--label-column",
+        metavar="NAME",
+        help="Cut logs into takes by this column. Default: label, class, activity or gesture.",
+    ),
+]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from rfcrate.commands.options import Data, Mac, Order, Rate, Strict, Values
+from rfcrate.commands.options import Data, LabelColumn, Mac, Order, Rate, Strict, Values
 
 
 def train(
@@ -42,6 +42,7 @@ def train(
     rate: Rate = None,
     values: Values = None,
     order: Order = None,
+    label_column: LabelColumn = None,
     strict: Strict = False,
     force: Annotated[bool, Option("--force", help="Replace the run at --out.")] = False,
 ) -> None:
@@ -65,6 +66,7 @@ def train(
         rate_hz=rate,
         values=values,
         order=order,
+        label_column=label_column,
         strict=strict,
         force=force,
     )

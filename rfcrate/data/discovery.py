@@ -1,13 +1,16 @@
-"""Finds the recordings of a data set: by its manifest, its published names or its subfolders."""
+"""Finds the recordings of a data set: by its manifest, its published names, its subfolders or
+the labels in its logs."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from rfcrate.capture import CaptureOptions, open_parser
 from rfcrate.data.entry import Entry
+from rfcrate.data.label_column import entries_by_label_column, with_labels_of_logs
 from rfcrate.data.manifest.listing import files_under
 from rfcrate.data.manifest.reading import MANIFEST_NAME, SPLIT_OF_NAME, composed, read_manifest
 from rfcrate.data.published import list_published, recognise, widar3
@@ -20,13 +23,16 @@ _BYTES_TO_RECOGNISE = 2**16
 _NAMES_OF_REST = (IDLE, "rest", "still", "none", "nothing", "empty", "background")
 
 
-def read_data_set(paths: Sequence[Path]) -> list[Entry]:
-    """The recordings of all of `paths`. A row that is repeated exactly counts once."""
+def read_data_set(paths: Sequence[Path], options: CaptureOptions | None = None) -> list[Entry]:
+    """The recordings of all of `paths`. A row that is repeated exactly counts once.
+
+    `options` matter only for logs with a label column, whose times depend on how they are read.
+    """
     entries: dict[object, Entry] = {}
     for path in paths:
         # Here and below, os.path is used because Path's own tests raise on an impossible name.
         resolved = path.resolve() if os.path.exists(path) else path  # noqa: PTH110
-        for entry in _entries_at(resolved):
+        for entry in _entries_at(resolved, options or CaptureOptions()):
             first_listed = entries.setdefault(entry.part, entry)
             if first_listed != entry:
                 cause = f"lists {entry.name} twice, with different labels or splits"
@@ -55,18 +61,39 @@ def _warn_of_misnamed_rest(entries: Iterable[Entry]) -> None:
         )
 
 
-def _entries_at(path: Path) -> list[Entry]:
+def _entries_at(path: Path, options: CaptureOptions) -> list[Entry]:
     if not os.path.isdir(path):  # noqa: PTH112
-        return _entries_of_file(path)
+        return _entries_of_file(path, options)
     if manifest := _manifest_in(path):
-        return read_manifest(manifest)
+        return with_labels_of_logs(read_manifest(manifest), options, path)
     files = files_under(path)
     if recognise(files):
         listing = list_published(path, files)
         note(f"{path}: {listing}. rfcrate manifest chooses others.")
         return listing.entries
     _refuse_folders_that_are_not_classes(path, files)
+    files = [file for file in files if file.is_file()]
+    has_subfolders = any(file.parent != path for file in files)
+    if options.label_column or not has_subfolders:
+        if entries := entries_by_label_column(files, options, path):
+            return [replace(entry, split=_split_of_folder(entry.path, path)) for entry in entries]
+        if has_subfolders:
+            warn(
+                f"{path}: no log has a column '{options.label_column}', so its folders are classes"
+            )
+        else:
+            _refuse_missing_label_column(path, options)
     return _entries_by_folder(path, files)
+
+
+def _split_of_folder(file: Path, data_set: Path) -> str | None:
+    return SPLIT_OF_NAME.get(file.relative_to(data_set).parts[0].lower())
+
+
+def _refuse_missing_label_column(path: Path, options: CaptureOptions) -> None:
+    if options.label_column:
+        cause = f"has no log with labels in a column named '{options.label_column}'"
+        raise InputError(path, cause, "Check --label-column against the header.")
 
 
 def _manifest_in(folder: Path) -> Path | None:
@@ -86,30 +113,39 @@ def _refuse_folders_that_are_not_classes(folder: Path, files: Sequence[Path]) ->
             raise InputError(folder, cause, fix)
 
 
-def _entries_of_file(path: Path) -> list[Entry]:
+def _entries_of_file(path: Path, options: CaptureOptions) -> list[Entry]:
     try:
-        return read_manifest(path)
+        rows = read_manifest(path)
     except InputError:
-        if not _is_capture(path):
+        if not _is_capture(path, options):
             raise
-    fix = "Name a folder or a manifest. To label one file: rfcrate run BUNDLE --source FILE"
+    else:
+        return with_labels_of_logs(rows, options, path)
+    if entries := entries_by_label_column([path], options, path):
+        return entries
+    _refuse_missing_label_column(path, options)
+    fix = (
+        "Name a folder or a manifest, or a column of its labels with --label-column. "
+        "To label one file: rfcrate run BUNDLE --source FILE"
+    )
     raise InputError(path, "is one recording, not a data set", fix)
 
 
-def _is_capture(path: Path) -> bool:
+def _is_capture(path: Path, options: CaptureOptions) -> bool:
+    """Also true of a table that needs only an option, since that is then the error to show."""
     if not os.path.isfile(path):  # noqa: PTH113 - a pipe cannot be read twice
         return False
     try:
         with open_binary(path) as file:
-            parser = open_parser(str(path), CaptureOptions())
+            parser = open_parser(str(path), replace(options, mac=None))
             return bool(parser.read_all([file.read(_BYTES_TO_RECOGNISE)]))
-    except InputError:
-        return False
+    except InputError as error:
+        return "--values" in error.fix or "--order" in error.fix
 
 
 def _entries_by_folder(folder: Path, files: Sequence[Path]) -> list[Entry]:
     """CLASS/FILE or SPLIT/CLASS/FILE. Files outside the folder of a class are not recordings."""
-    folders_of = {file: file.relative_to(folder).parts[:-1] for file in files if file.is_file()}
+    folders_of = {file: file.relative_to(folder).parts[:-1] for file in files}
     top_folders = {folders[0] for folders in folders_of.values() if folders}
     has_splits = _are_split_folders(top_folders, folder)
     depth = 2 if has_splits else 1

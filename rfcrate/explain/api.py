@@ -40,7 +40,7 @@ def explain(
     page = out / PAGE_NAME
     refuse_overwrite(page, force)
     options = CaptureOptions(mac, rate_hz, values=values, order=order)
-    entries = read_data_set(data)
+    entries = read_data_set(data, runs[0].front_end.declared.fill(options))
     split = split or default_split(entries)
     cut, recipe = runs[0].validation_cut, runs[0].recipe
     rows = takes_of_split(entries, split, cut, recipe.takes, recipe.front_end, options)

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rfcrate.capture import datagram_stream_header, frame_datagram, open_parser
-from rfcrate.capture.wifi.esp32 import MAX_LINE_BYTES
+from rfcrate.capture.wifi.text.decoder import MAX_LINE_BYTES
 from rfcrate.errors import InputError
 from tests.support.captures import (
     BOOT_LOG,

@@ -17,6 +17,7 @@ from rfcrate_runtime.bundle.format import Manifest
 from rfcrate_runtime.heads.descriptors import describe
 from rfcrate_runtime.heads.kernel import Head
 from tests.support import captures, chip_captures
+from tests.support import tables as made_up
 from tests.support.a121 import noise, recording, subsweep
 from tests.support.captures import MAC, OTHER_MAC, channel
 
@@ -59,6 +60,9 @@ def esp32():
         captures.BOOT_LOG + b"type,role,mac,rssi,rate,len,CSI_DATA\n" + logs[1].replace(b",", b";"),
         captures.esp32_line(channel(64), secondary=0).decode().encode("utf-16"),
         captures.esp32_line(channel(128, limit=3000), mac=OTHER_MAC) + logs[0],
+        made_up.console_log(made_up.channel(3), as_base64=True),
+        made_up.resaved(made_up.console_log(made_up.channel(3)), ["data", "taget", "timestamp"]),
+        captures.esp32_line(made_up.twelve_bit_bytes(channel(26, limit=900)), firmware="c5-c6"),
     ]
 
 
@@ -88,6 +92,17 @@ def picoscenes():
         b"".join(chip_captures.picoscenes_frame(each[n], n, version=1 + n) for n in (0, 1))
         for each in segments
     ]
+
+
+def tables():
+    csi = made_up.channel(5)
+    files = []
+    for values, write in made_up.SPELLINGS.values():
+        choice = bytes([(None, "qi", "amplitude-phase", "amplitude").index(values)])
+        files.append(
+            made_up.table({"time": np.arange(5) / 100, **write(csi), "label": "aabbb"}) + choice
+        )
+    return files
 
 
 def _datagrams():

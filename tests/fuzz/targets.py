@@ -28,6 +28,7 @@ from rfcrate.capture import (
     shared_layout,
 )
 from rfcrate.capture.arrays.parser import Arrangement, ArrayFormat, ArrayParser
+from rfcrate.capture.labels import labelled_stretches
 from rfcrate.capture.radar.a121 import A121Parser
 from rfcrate.capture.radar.dca1000 import Dca1000Parser, Frame
 from rfcrate.capture.uwb.operanet import OperanetParser
@@ -91,6 +92,15 @@ def nexmon_udp(data):
     """Datagrams from a socket, framed as the UDP source frames them."""
     payloads = enumerate(data.split(seeds.SEPARATOR))
     wifi(datagram_stream_header() + b"".join(frame_datagram(each, n / 50) for n, each in payloads))
+
+
+def table(data):
+    """The last byte chooses what is declared."""
+    values = (None, "qi", "amplitude-phase", "amplitude")[sum(data[-1:]) % 4]
+    options = CaptureOptions(values=values, fallback_rate_hz=50)
+    any_split(partial(open_parser, "fuzz", options), data[:-1])
+    for stretch in labelled_stretches(saved("log.csv", data[:-1]), options):
+        assert 0 <= stretch.start_s <= stretch.end_s
 
 
 def dca1000(data):
@@ -166,6 +176,7 @@ def saved(name, data):
 TARGETS = {
     "intel": Target(wifi, seeds.intel),
     "esp32": Target(wifi, seeds.esp32),
+    "table": Target(table, seeds.tables),
     "nexmon-pcap": Target(wifi, seeds.nexmon_pcap),
     "nexmon-udp": Target(nexmon_udp, seeds.nexmon_udp),
     "atheros": Target(wifi, seeds.atheros),

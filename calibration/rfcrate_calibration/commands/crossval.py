@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
-from rfcrate.commands.options import AsJson, Data, Mac, Order, Rate, Strict, Values
+from rfcrate.commands.options import AsJson, Data, LabelColumn, Mac, Order, Rate, Strict, Values
 from rfcrate.io.console import say, say_json, say_table
 from rfcrate_runtime.bundle import Precision
 
@@ -47,6 +47,7 @@ def crossval(
     rate: Rate = None,
     values: Values = None,
     order: Order = None,
+    label_column: LabelColumn = None,
     strict: Strict = False,
     as_json: AsJson = False,
 ) -> None:
@@ -58,7 +59,8 @@ def crossval(
     from rfcrate.data import read_data_set, select_split
     from rfcrate.recipe import default_recipe, load_recipe
 
-    entries = select_split(read_data_set(data), split)
+    options = CaptureOptions(mac, rate, values=values, order=order, label_column=label_column)
+    entries = select_split(read_data_set(data, options), split)
     recipe = load_recipe(config or default_recipe(entries), size, settings or ())
 
     # This loads torch, which is slow, so a mistake in the recipe or the data is reported first.
@@ -72,7 +74,7 @@ def crossval(
         seeds=seeds,
         precision=engine,
         device=device,
-        options=CaptureOptions(mac, rate, values=values, order=order),
+        options=options,
         strict=strict,
     )
     if as_json:

@@ -7,7 +7,17 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from rfcrate.commands.options import AsJson, Data, Mac, Order, Rate, Split, Strict, Values
+from rfcrate.commands.options import (
+    AsJson,
+    Data,
+    LabelColumn,
+    Mac,
+    Order,
+    Rate,
+    Split,
+    Strict,
+    Values,
+)
 from rfcrate.io.console import say, say_json, say_table
 from rfcrate_runtime.commands.options import BACKEND_CHOICES
 
@@ -37,6 +47,7 @@ def evaluate(
     rate: Rate = None,
     values: Values = None,
     order: Order = None,
+    label_column: LabelColumn = None,
 ) -> None:
     """Measure a run or a bundle on labelled recordings: overall, and by class, person and room.
 
@@ -45,7 +56,7 @@ def evaluate(
     from rfcrate.capture import CaptureOptions
     from rfcrate_calibration import evaluation
 
-    options = CaptureOptions(mac, rate, values=values, order=order)
+    options = CaptureOptions(mac, rate, values=values, order=order, label_column=label_column)
     result = evaluation.evaluate(
         model, data, split=split, backend=backend, stream=stream, options=options, strict=strict
     )

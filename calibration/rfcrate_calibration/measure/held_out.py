@@ -43,7 +43,8 @@ class HeldOut:
         options: CaptureOptions,
         strict: bool,
     ) -> None:
-        self._entries, self._options, self._strict = read_data_set(paths), options, strict
+        self._entries = read_data_set(paths, inputs[0].front_end.declared.fill(options))
+        self._options, self._strict = options, strict
         self._cut_entries: dict[tuple[str, Takes], list[Entry]] = {}
         validation = self._shared_validation(inputs)
         test = [entry for entry in self._entries if entry.split == "test"]

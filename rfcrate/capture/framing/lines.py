@@ -5,10 +5,14 @@ from __future__ import annotations
 from collections import Counter
 
 TOO_LONG = "line too long"
+_SEPARATORS = (b",", b";", b"\t")
 
 
 class LineSplitter:
-    """A line ends at CR or LF, and also before `marker`, in case a line end was lost."""
+    """A line ends at CR or LF, and also before `marker`, in case a line end was lost.
+
+    A line's first marker may follow other cells, such as an index, and then it ends nothing.
+    """
 
     def __init__(
         self, marker: bytes, is_utf16: bool, limit_bytes: int, skipped: Counter[str]
@@ -24,9 +28,11 @@ class LineSplitter:
             # Only ASCII matters here. Dropping its zero bytes decodes either byte order, even
             # from the middle of a character.
             data = data.replace(b"\0", b"")
-        text = self._pending + data
-        text = text.replace(self._marker, b"\n" + self._marker).replace(b"\r", b"\n")
-        *lines, self._pending = text.split(b"\n")
+        first, *others = (self._pending + data).replace(b"\r", b"\n").split(b"\n")
+        lines = self._cut_at_markers(first, self._overflowed)
+        for line in others:
+            lines += self._cut_at_markers(line, overflowed=False)
+        self._pending = lines.pop()
         if lines and self._overflowed:
             lines, self._overflowed = lines[1:], False
         whole = [line for line in lines if len(line) <= self._limit_bytes]
@@ -40,3 +46,13 @@ class LineSplitter:
         if too_long:
             self._skipped[TOO_LONG] += too_long
         return whole
+
+    def _cut_at_markers(self, line: bytes, overflowed: bool) -> list[bytes]:
+        if line.find(self._marker, 1) < 0 and not overflowed:
+            return [line]
+        before, *rest = line.split(self._marker)
+        pieces = [self._marker + piece for piece in rest]
+        follows_cells = before.rstrip(b'" ').endswith(_SEPARATORS)
+        if pieces and follows_cells and len(before) < self._limit_bytes and not overflowed:
+            return [before + pieces[0], *pieces[1:]]
+        return [before, *pieces]

@@ -10,6 +10,7 @@ from typing import ClassVar, TypeVar
 
 from rfcrate.array_types import Complexes, Floats
 from rfcrate.capture.framing.pcap import Datagram
+from rfcrate.capture.options import CaptureOptions
 from rfcrate.capture.packets import Layout, Packets
 from rfcrate.capture.wifi.clock import Clock
 from rfcrate.capture.wifi.transmitters import Transmitters
@@ -21,6 +22,9 @@ Record = TypeVar("Record")
 class Decoder(ABC):
     title: str  # the format's name in messages
     advice: str  # the fix for a capture of this format that holds no packet
+    # The parser sets these two before the first bytes.
+    source = "the capture"  # for errors
+    options = CaptureOptions()
 
     def __init__(self, skipped: Counter[str], clock: Clock, transmitters: Transmitters) -> None:
         self.skipped, self.clock, self.transmitters = skipped, clock, transmitters

@@ -12,10 +12,11 @@ from rfcrate.capture.framing import pcap
 from rfcrate.capture.options import CaptureOptions
 from rfcrate.capture.packets import Layout, Packets
 from rfcrate.capture.parser import BLOCK_BYTES, UNSUPPORTED, Parser, describe_skipped
-from rfcrate.capture.wifi import atheros, esp32, feitcsi, intel5300, picoscenes
+from rfcrate.capture.wifi import atheros, feitcsi, intel5300, picoscenes
 from rfcrate.capture.wifi.clock import Clock
 from rfcrate.capture.wifi.datagrams import PcapDecoder
 from rfcrate.capture.wifi.decoder import Decoder
+from rfcrate.capture.wifi.text import decoder as text
 from rfcrate.capture.wifi.transmitters import Transmitters
 from rfcrate.errors import InputError
 
@@ -30,9 +31,8 @@ class _Signature(NamedTuple):
 
 _SIGNATURES = [
     _Signature(intel5300.SIGNATURE, intel5300.HEADER_BYTES - 2, intel5300.IntelDecoder),
-    _Signature(esp32.SIGNATURE, len(esp32.MARKER), esp32.Esp32Decoder),
-    _Signature(esp32.HEADER_SIGNATURE, len(esp32.HEADER_WORDS), esp32.Esp32Decoder),
-    _Signature(esp32.UTF16_SIGNATURE, 2 * len(esp32.MARKER) - 1, esp32.Utf16Esp32Decoder),
+    *(_Signature(*each, text.TextDecoder) for each in text.SIGNATURES),
+    *(_Signature(*each, text.Utf16TextDecoder) for each in text.UTF16_SIGNATURES),
     _Signature(pcap.STREAM_SIGNATURE, pcap.STREAM_SIGNATURE_BYTES, PcapDecoder),
     _Signature(picoscenes.SIGNATURE, picoscenes.SIGNATURE_BYTES, picoscenes.PicoScenesDecoder),
     _Signature(feitcsi.SIGNATURE, feitcsi.SIGNATURE_BYTES, feitcsi.FeitCsiDecoder),
@@ -54,7 +54,7 @@ def has_wifi_signature(head: bytes) -> bool:
 class RecognisingParser(Parser):
     def __init__(self, source: str, options: CaptureOptions) -> None:
         super().__init__()
-        self._source = source
+        self._source, self._options = source, options
         self._clock = Clock(options.rate_hz)
         self._transmitters = Transmitters(options.mac, self.skipped)
         self._decoder: Decoder | None = None
@@ -89,12 +89,13 @@ class RecognisingParser(Parser):
             self._decoder = self._recognise(final)
             if self._decoder is None:
                 return []
+            self._decoder.source, self._decoder.options = self._source, self._options
             if self._expected:
                 self._decoder.expect(self._expected)
             data, self._preamble = bytes(self._preamble), bytearray()
         runs = self._decoder.decode(data, final)
         self.clock_stuck = self._clock.is_stuck(final)
-        self._add_warnings(self._current_warnings())
+        self._add_warnings([*self._current_warnings(), *self._decoder.warnings()])
         return runs
 
     def _recognise(self, final: bool) -> Decoder | None:

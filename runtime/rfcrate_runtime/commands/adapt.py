@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from rfcrate.commands.options import AsJson, Mac, Order, Rate, Strict, Values
+from rfcrate.commands.options import AsJson, LabelColumn, Mac, Order, Rate, Strict, Values
 from rfcrate.io.console import note, say, say_json, warn
 from rfcrate_runtime.commands.options import BackendName, BundlePath, Threads
 
@@ -28,6 +28,7 @@ def adapt(
     rate: Rate = None,
     values: Values = None,
     order: Order = None,
+    label_column: LabelColumn = None,
 ) -> None:
     """Fit a bundle to a new person or to new gestures, with no PyTorch and no new TensorRT plan.
 
@@ -36,7 +37,7 @@ def adapt(
     from rfcrate.capture import CaptureOptions
     from rfcrate_runtime.tuning.adapt import adapt_file
 
-    options = CaptureOptions(mac, rate, values=values, order=order)
+    options = CaptureOptions(mac, rate, values=values, order=order, label_column=label_column)
     summary = adapt_file(
         bundle, data, out, options, force=force, strict=strict, backend=backend, threads=threads
     )

@@ -66,7 +66,7 @@ def adapt_file(
         raise InputError(out, "is a folder", "Give --out a file name, such as mine.rfc.")
     refuse_overwrite(out, force)
     original = Bundle.read(bundle_path)
-    entries = read_data_set(data)
+    entries = read_data_set(data, original.manifest.front_end.declared.fill(options))
     with Model(original, backend, threads) as model:
         require_adaptable(original, model)
         manifest = original.manifest

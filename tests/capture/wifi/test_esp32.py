@@ -178,7 +178,7 @@ def test_a_c5_or_c6_packet_must_show_its_order(count, null):
     assert parser.skipped == {f"unsupported ESP32-C5/C6 subcarrier order of {2 * count} values": 1}
 
 
-@pytest.mark.parametrize(("count", "name"), [(53, "12-bit L-LTF of 106"), (245, "HE-LTF of 490")])
+@pytest.mark.parametrize(("count", "name"), [(53, "order of 106"), (245, "HE-LTF of 490")])
 def test_unconfirmed_layouts_are_refused_by_name(count, name):
     parser = open_parser("live")
     assert parser.feed(esp32_line(channel(count), firmware="c5-c6")) == []
