@@ -8,8 +8,8 @@ from rfcrate.capture.framing import pcap
 
 HEAD_BYTES = 64
 SUPPORTED = (
-    "Give an Intel 5300, ESP32, Nexmon, Atheros, FeitCSI or PicoScenes capture. Radar and UWB "
-    "need their own recipe (--config)."
+    "Give an Intel 5300, ESP32, Nexmon, Atheros, FeitCSI or PicoScenes capture, or a table with "
+    "a packet's CSI in each row. Radar and UWB need their own recipe (--config)."
 )
 _UNPACK = "Unpack it first."
 _RAW = "Give the file that the radio wrote."

@@ -95,7 +95,7 @@ class RecognisingParser(Parser):
             data, self._preamble = bytes(self._preamble), bytearray()
         runs = self._decoder.decode(data, final)
         self.clock_stuck = self._clock.is_stuck(final)
-        self._add_warnings([*self._current_warnings(), *self._decoder.warnings()])
+        self._add_warnings(self._current_warnings())
         return runs
 
     def _recognise(self, final: bool) -> Decoder | None:

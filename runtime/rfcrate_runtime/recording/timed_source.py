@@ -67,6 +67,9 @@ class TimedSource:
             data = self._read(POLL_S)
             head = (head + data)[:HEAD_BYTES]
             radio = self._parse(data)
+        if radio == "table":  # a take would lack the header that explains its columns
+            fix = "Save its lines with a label column, and give that log to train --data."
+            raise InputError(self._source.name, "sends a table, which record cannot cut", fix)
         return PacketCutter(radio, head)
 
     def _next_piece(self) -> bytes:
