@@ -24,7 +24,8 @@ def convert(
     """Write a capture's packets as NumPy arrays.
 
     The file holds csi [packets, rx, tx, subcarriers] as decoded, time_s, subcarriers (signed
-    indices, ascending) and usable (whether each carries signal).
+    indices, ascending), usable (whether each carries signal), radio, rx and tx. Every verb reads
+    it as it reads the capture.
 
     Example: rfcrate convert walk.dat --out walk.npz
     """
@@ -33,6 +34,7 @@ def convert(
     from rfcrate.capture import CaptureOptions, read_capture
     from rfcrate.capture.packets import describe_ranges
     from rfcrate.capture.parser import describe_skipped
+    from rfcrate.capture.wifi.array_files.converted import as_arrays
     from rfcrate.io.console import say, warn
     from rfcrate.io.files import atomic_file, refuse_overwrite, warn_of_other_ending
 
@@ -45,10 +47,7 @@ def convert(
     if read.skipped:
         warn(f"{capture}: skipped ({describe_skipped(read.skipped)})")
     with atomic_file(out) as file:
-        usable = np.isin(read.subcarriers, read.layout.usable)
-        np.savez(
-            file, csi=read.csi, time_s=read.time_s, subcarriers=read.subcarriers, usable=usable
-        )
+        np.savez(file, **as_arrays(read.layout, read.csi, read.time_s))
     warn_of_other_ending(out, ".npz", "a zip of NumPy arrays")
     say(f"Wrote {out}: {len(read.csi):,} packets from {read.layout}")
     if read.layout.junk:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import io
 import math
 import re
-from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
 from itertools import islice
 
 import numpy as np
@@ -25,6 +26,26 @@ _MAX_AXES = 32  # numpy 1's own limit
 _NPY_PREFIX_BYTES = 12  # the magic, the version, and the header's length
 NUMERIC_KINDS = "cfiu"  # numpy's dtype.kind: complex, float, signed and unsigned integer
 _NUMERIC_HEADER = re.compile(NPY_MAGIC + rb".{4,6}\{'descr': '[<>|][cfiu]", re.DOTALL)
+_NOTE_HEADER = re.compile(NPY_MAGIC + rb".{4,6}\{'descr': '[<>|](?:b1|[SU][1-9])", re.DOTALL)
+_NOTE_KINDS = "bSU"
+_MAX_TEXT_BYTES = 256
+_ZIP_NAME_OFFSET = 30  # of its first member; the name's length is 4 bytes earlier
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What an `.npz` or `.mat` file holds, by name."""
+
+    arrays: dict[str, Array]  # of numbers
+    notes: dict[str, Array] = field(default_factory=dict)  # of text or booleans
+
+    def text(self, name: str) -> str:
+        """The short, printable text of this name, or else ""."""
+        note = self.notes.get(name)
+        if note is None or note.size != 1 or note.nbytes > _MAX_TEXT_BYTES:
+            return ""
+        text = note.tobytes().replace(b"\0", b"").decode(errors="replace")  # ASCII, however wide
+        return text if text.isprintable() else ""
 
 
 def container(head: bytes) -> str | None:
@@ -32,7 +53,18 @@ def container(head: bytes) -> str | None:
     return next((name for name, magic in MAGICS.items() if head.startswith(magic)), None)
 
 
-def first_npy(data: bytes | bytearray, source: object) -> tuple[Array, int] | None:
+def holds_arrays(head: bytes) -> bool:
+    """Unlike `container`, this tells an .npz from other zip files, by its first member's name."""
+    if container(head) != "npz":
+        return container(head) is not None
+    length = int.from_bytes(head[_ZIP_NAME_OFFSET - 4 : _ZIP_NAME_OFFSET - 2], "little")
+    name = head[_ZIP_NAME_OFFSET : _ZIP_NAME_OFFSET + length]
+    return name.endswith(b".npy") or 0 < len(name) < length  # a long name may end so too
+
+
+def first_npy(
+    data: bytes | bytearray, source: object, kinds: str = NUMERIC_KINDS
+) -> tuple[Array, int] | None:
     """The array at the start of `data` and its length in bytes. None until it is all there."""
     if len(data) < _NPY_PREFIX_BYTES:
         return None
@@ -53,7 +85,7 @@ def first_npy(data: bytes | bytearray, source: object) -> tuple[Array, int] | No
     if len(shape) > _MAX_AXES or any(type(each) is not int or each < 0 for each in shape):
         raise _damaged(source, "npy")
     end = start + math.prod(shape) * dtype.itemsize
-    if dtype.kind not in NUMERIC_KINDS:
+    if dtype.kind not in kinds or not dtype.itemsize:
         cause = f"expected an array of numbers, found {dtype} {list(shape)}"
         raise InputError(source, cause, "Save one real or complex array.")
     if end > MAX_BYTES or _has_too_many_values(shape):
@@ -64,8 +96,8 @@ def first_npy(data: bytes | bytearray, source: object) -> tuple[Array, int] | No
     return values.reshape(shape, order="F" if is_fortran else "C"), end
 
 
-def named_arrays(data: bytes, source: object) -> dict[str, Array]:
-    """The numeric variables of a whole `.npz` or `.mat` file."""
+def read_contents(data: bytes, source: object) -> Contents:
+    """The variables of a whole `.npz` or `.mat` file."""
     if container(data) == "npz":
         return _npz_members(data, source)
     if data.startswith(b"MATLAB 7.3"):
@@ -80,10 +112,11 @@ def named_arrays(data: bytes, source: object) -> dict[str, Array]:
         raise _damaged(source, "mat") from error
     if any(_has_too_many_values(array.shape) for array in arrays.values()):
         raise too_large(source)
-    return arrays
+    return Contents(arrays)
 
 
-def describe_arrays(arrays: Mapping[str, Array]) -> str:
+def describe_contents(contents: Contents) -> str:
+    arrays = contents.arrays
     named = [f"{name:.80} {list(each.shape)}" for name, each in islice(arrays.items(), _MAX_NAMED)]
     if len(arrays) > _MAX_NAMED:
         named.append("...")
@@ -100,8 +133,8 @@ def _has_too_many_values(shape: tuple[int, ...]) -> bool:
     return math.prod(length for length in shape if length) > MAX_VALUES
 
 
-def _npz_members(data: bytes, source: object) -> dict[str, Array]:
-    members: dict[str, Array] = {}
+def _npz_members(data: bytes, source: object) -> Contents:
+    members = Contents({})
     with open_zip(io.BytesIO(data), source, "Save the signal again, with numpy.savez.") as archive:
         for name in archive.sizes:
             content = archive.read(name)
@@ -110,7 +143,11 @@ def _npz_members(data: bytes, source: object) -> dict[str, Array]:
                 if parsed is None:
                     raise _damaged(source, "npz")
                 array, _ = parsed
-                members[name.removesuffix(".npy")] = array
+                members.arrays[name.removesuffix(".npy")] = array
+            elif _NOTE_HEADER.match(content):
+                with suppress(InputError):  # the signal can do without a damaged note
+                    if note := first_npy(content, source, _NOTE_KINDS):
+                        members.notes[name.removesuffix(".npy")], _ = note
     return members
 
 

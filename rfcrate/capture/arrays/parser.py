@@ -140,8 +140,8 @@ class ArrayParser(Parser):
         self._pending.clear()
         runs = []
         if self._container != "npy":
-            arrays = containers.named_arrays(rest, self._source)
-            runs.append(self._packets(self._signal(arrays), arrays))
+            contents = containers.read_contents(rest, self._source)
+            runs.append(self._packets(self._signal(contents), contents.arrays))
         elif rest:
             self.skipped[CUT] += 1
         if not self._steps:
@@ -160,12 +160,12 @@ class ArrayParser(Parser):
             cause = "is not a .npy, .npz or .mat file" if self._pending else "is empty"
             raise InputError(self._source, cause, "This recipe reads arrays; give it one.")
 
-    def _signal(self, arrays: dict[str, Array]) -> Array:
+    def _signal(self, contents: containers.Contents) -> Array:
         """The declared variable, or else the only one that is not the times."""
-        name = self._declared.variable
+        name, arrays = self._declared.variable, contents.arrays
         others = set(arrays) - {self._declared.times}
         if name is None and len(others) != 1:
-            cause = f"expected one array of numbers, found {containers.describe_arrays(arrays)}"
+            cause = f"expected one array of numbers, found {containers.describe_contents(contents)}"
             raise InputError(self._source, cause, "Name the signal in front_end.arrays.variable.")
         array = self._variable(arrays, name or others.pop())
         if self._container != "mat":

@@ -8,11 +8,13 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from rfcrate.capture import unsupported
+from rfcrate.capture.arrays.containers import holds_arrays
 from rfcrate.capture.framing import pcap
 from rfcrate.capture.options import CaptureOptions
 from rfcrate.capture.packets import Layout, Packets
 from rfcrate.capture.parser import BLOCK_BYTES, UNSUPPORTED, Parser, describe_skipped
 from rfcrate.capture.wifi import atheros, feitcsi, intel5300, picoscenes
+from rfcrate.capture.wifi.array_files.decoder import ArrayFileDecoder
 from rfcrate.capture.wifi.clock import Clock
 from rfcrate.capture.wifi.datagrams import PcapDecoder
 from rfcrate.capture.wifi.decoder import Decoder
@@ -103,6 +105,8 @@ class RecognisingParser(Parser):
         head = bytes(self._preamble[: unsupported.HEAD_BYTES])
         if len(head) < unsupported.HEAD_BYTES and not final:
             return None
+        if holds_arrays(head):
+            return ArrayFileDecoder(self.skipped, self._clock, self._transmitters)
         is_first_look = self._searched_bytes == 0
         if is_first_look and (known := unsupported.identify(head)):
             name, fix = known

@@ -15,6 +15,7 @@ from rfcrate.capture.framing.blocks import file_blocks, file_head
 from rfcrate.capture.parser import BLOCK_BYTES
 from rfcrate.capture.radar import a121, dca1000
 from rfcrate.capture.uwb.operanet import OperanetParser
+from rfcrate.capture.wifi.array_files.decoder import is_known_recording
 from rfcrate.data.manifest.reading import MANIFEST_NAME
 from rfcrate.errors import InputError
 from rfcrate.io.files import open_binary, read_bytes
@@ -62,7 +63,7 @@ def summarise_by_content(path: Path, options: CaptureOptions) -> dict[str, Any] 
     head = file_head(path, BLOCK_BYTES)
     container = containers.container(head)
     if container and (container != "npz" or _holds_only_arrays(path)):
-        return _arrays_summary(path, container)
+        return _arrays_summary(path, container, options)
     first_line = head.replace(b"\0", b"").partition(b"\n")[0]  # UTF-16 pads letters with zeros
     if b"cir1" in first_line.lower():  # OPERAnet's first column of the impulse response
         parser = OperanetParser(str(path), None, options)
@@ -113,20 +114,22 @@ def _holds_only_arrays(path: Path) -> bool:
     return path.suffix.lower() == ".npz"
 
 
-def _arrays_summary(path: Path, container: str) -> dict[str, Any]:
+def _arrays_summary(path: Path, container: str, options: CaptureOptions) -> dict[str, Any]:
+    """A list of its arrays. It is read as a capture too, if it or the options say what it is."""
     data = read_bytes(path, MAX_BYTES)
     if container != "npy":
-        arrays = containers.named_arrays(data, path)
+        contents = containers.read_contents(data, path)
     elif whole := containers.first_npy(data, path):
-        arrays = {path.stem: whole[0]}
+        contents = containers.Contents({path.stem: whole[0]})
     else:
         raise InputError(path, "ends in the middle of its array", "Copy or save it again.")
-    return {
-        "kind": "arrays",
-        "format": container,
-        "shapes": {name: list(array.shape) for name, array in arrays.items()},
-        "types": {name: array.dtype.name for name, array in arrays.items()},
+    listing = {
+        "shapes": {name: list(array.shape) for name, array in contents.arrays.items()},
+        "types": {name: array.dtype.name for name, array in contents.arrays.items()},
     }
+    if options.values or options.order or options.rate_hz or is_known_recording(contents):
+        return {"kind": "capture", **read_capture(path, options).summary(), **listing}
+    return {"kind": "arrays", "format": container, **listing}
 
 
 def _is_zip(path: Path) -> bool:

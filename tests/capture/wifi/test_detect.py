@@ -56,8 +56,9 @@ REFUSALS = [
     (b"\n\r\r\n\x1c\0\0\0M<+\x1a" + CAPTURES["nexmon"][24:], "pcapng.*editcap"),
     (datagram_stream_header()[:20] + struct.pack("<I", 127), "link type 127"),
     (gzip.compress(CAPTURES["intel5300"], 0, mtime=0), "gzip.*Unpack"),
-    (numpy_file(np.save), "NumPy"),
-    (numpy_file(np.savez), "zip"),
+    (numpy_file(np.save), "not WiFi CSI.*front_end.arrays"),
+    (numpy_file(np.savez), "expected one array of CSI, found arr_0"),
+    (numpy_file(np.savez).replace(b"arr_0.npy", b"sheet.xml"), "zip archive"),
     (b"version https://git-lfs.github.com/spec/v1\n", "git lfs pull"),
     (b"\n\n<!DOCTYPE html>" + CAPTURES["esp32"], "web page"),
 ]
