@@ -7,7 +7,6 @@ as `tx`. Nothing marks a frame's last datagram, so a live packet comes out when 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -88,6 +87,8 @@ class NexmonDecoder(DatagramDecoder):
         return begins
 
     def decode(self, datagrams: list[pcap.Datagram], final: bool) -> list[Packets]:
+        if not datagrams and not final:
+            return []
         datagrams = self._with_usual_header(datagrams)
         closed = self._add_single_link_batch(datagrams)
         if not closed:
@@ -107,12 +108,11 @@ class NexmonDecoder(DatagramDecoder):
     def expect(self, layout: Layout) -> None:
         self._bands.expected = layout
 
-    def warnings(self) -> Iterator[str]:
-        yield from self._with_usual_header.warnings
-        yield from self._bands.warnings()
+    def warnings(self) -> list[str]:
+        return self._with_usual_header.warnings + self._bands.warnings
 
     def _on_the_clock(self, run: Packets) -> Packets:
-        readings_us = [round(1e6 * arrival_s) for arrival_s in run.time_s.tolist()]
+        readings_us = (1e6 * run.time_s).round().astype(np.int64).tolist()
         return Packets(run.layout, run.csi, self.clock.seconds(readings_us))
 
     def _add(self, datagram: pcap.Datagram) -> _Frame | None:
