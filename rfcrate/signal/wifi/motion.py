@@ -5,10 +5,10 @@ is white in both. So the level at rest need not be remembered from a quiet momen
 of packets shows it, and a stream may begin in motion.
 
     change          how far a packet is from those 0.1 to 0.4 s before it, in bands of subcarriers
-    noise in time   how far it is from the three just before it
+    noise in time   how far it is from the two just before it
     noise in band   the change that neighbouring subcarriers do not share
 
-At rest the three are alike. Each is taken to the nearest of three packets, so that a stray packet,
+At rest the three are alike. Each is taken to the nearer of two packets, so that a stray packet,
 or a radio that flips between two responses, does not pass for motion.
 """
 
@@ -26,24 +26,24 @@ from rfcrate.errors import InputError
 
 # Above rest. Still rooms reach about 1 dB, and a person moving about gives 3 to 8.
 MOTION_DB = 2.0
+MAX_ABOVE_REST_DB = 8.0  # each packet is clipped to it, so that a few cannot outweigh the others
 
 _WINDOW_S = 1.0  # that a level is averaged over
 _MIN_WINDOW_PACKETS = 8  # at a very low rate, the window grows to hold them
 _STEP_S = 0.1  # from one level to the next
 _MIN_LAG_S, _MAX_LAG_S = 0.1, 0.4  # long enough for a hand to move, and too short for a breath
-_NEIGHBOURS = 3
+_NEIGHBOURS = 2  # with more, a motion that keeps passing through one place would go unseen
 _WARM_UP_PACKETS = _NEIGHBOURS + 1
 _MAX_GAP_S = 2.0  # a longer pause starts the measure again
 _MIN_INTERVAL_S = 0.0049  # the packets of a burst share their errors, so only one of them counts
 _MAX_REPEAT_S = 0.25  # a copy of a recent packet is a duplicate, unless nothing else comes
-_CLIP_DB = 8.0  # of one packet above or below rest, so that a few cannot outweigh the others
 _LOWEST_REST_DB = -50.0  # below it, a very clean link would report breathing and drift
 
 # Fast motion adds to the noise in time, so the noise in band stands in where it is lower. Walking
 # shifts a path by up to about 30 Hz: below this rate it looks white in time, and only that counts.
 _MIN_RATE_FOR_TIME_HZ = 35.0
 # Some chips smooth across subcarriers, which hides up to this much of their noise in band.
-_SMOOTHING_DB = 6.5
+_SMOOTHING_DB = 7.0
 _SPARE_MARGIN_DB = 2.5  # more, where the noise in time is there to find the faint motions
 
 
@@ -52,7 +52,7 @@ class MotionLevel:
     """Of the second that ends at `time_s`."""
 
     time_s: float
-    above_rest_db: float  # near 0 at rest, and 8 at most
+    above_rest_db: float  # near or below 0 at rest
     rest_db: float  # the noise, against the power of the whole signal
 
 
@@ -78,7 +78,7 @@ class MotionMeter:
         self._usable = np.searchsorted(layout.subcarriers, layout.usable)
         self._band_width = min(max(len(self._usable) // 10, 2), 5)
         self._kept_s = -math.inf
-        self._kept_bytes: deque[bytes] = deque(maxlen=_NEIGHBOURS)
+        self._kept_bytes: deque[bytes] = deque(maxlen=_WARM_UP_PACKETS)
         # The newest packets, which later ones are compared with
         self._past_s: Floats = np.zeros(0)
         self._past: Floats = np.zeros((0, len(layout.rx) * len(layout.tx), len(self._usable)))
@@ -177,12 +177,12 @@ class MotionMeter:
         if rate_hz >= _MIN_RATE_FOR_TIME_HZ:
             noise_db = min(in_time_db, in_band_db + _SPARE_MARGIN_DB, key=np.sum)
         rest_db = np.maximum(noise_db, _LOWEST_REST_DB)
-        above_rest_db = (change_db - rest_db).clip(-_CLIP_DB, _CLIP_DB)
+        above_rest_db = (change_db - rest_db).clip(-MAX_ABOVE_REST_DB, MAX_ABOVE_REST_DB)
         return MotionLevel(float(time_s[-1]), float(above_rest_db.mean()), float(rest_db.mean()))
 
 
 def _earlier(time_s: Floats, new: Ints, rank: int) -> Ints:
-    """For each `new` packet, one in the first, second or third part of the range of lags."""
+    """For each `new` packet, one in the nearer or the farther half of the range of lags."""
     # A steady motion repeats itself, and would hide from a fixed lag of one period. So the lag is
     # scrambled by the packet's time.
     scramble = (time_s[new] % 100) ** 2 * 7919 * (rank + 1) ** 0.5 % 1
