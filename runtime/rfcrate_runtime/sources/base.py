@@ -11,6 +11,7 @@ from rfcrate.errors import InputError
 Notify = Callable[[str], None]
 CHUNK_BYTES = 2**16
 RETRY_S = 0.5
+USUAL_BAUDS = (115_200, 921_600)  # of an ESP32 whose lines were saved or piped
 
 
 class Source(ABC):
@@ -23,6 +24,7 @@ class Source(ABC):
     name: str
     live: bool = True  # false if all the data is there already, so a slow reader loses nothing
     reconnects: int = 0
+    bauds: tuple[int, ...] = ()  # of the serial port that the bytes may have come through
     # The advice that ends a message about a source from which no packets come.
     silence_fix = "Check that the program that writes the capture is running."
 

@@ -1,9 +1,8 @@
-"""Files, growing files, and pipes."""
+"""Files and growing files, and what else a path or standard input may turn out to be."""
 
 from __future__ import annotations
 
 import os
-import select
 import stat
 import time
 from collections.abc import Callable, Iterator
@@ -11,9 +10,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 from rfcrate.errors import InputError
-from rfcrate.io.files import open_binary, read_block, unreadable
-from rfcrate_runtime.sources.base import CHUNK_BYTES, Notify, Source
+from rfcrate.io.files import open_binary, read_block
+from rfcrate_runtime.sources.base import CHUNK_BYTES, USUAL_BAUDS, Notify, Source
 from rfcrate_runtime.sources.blocks import BlockSource
+from rfcrate_runtime.sources.pipe import PipeSource
 
 ReadBlocks = Callable[[Path], Iterator[bytes] | None]
 STANDARD_INPUT = "standard input"
@@ -23,10 +23,10 @@ POLL_S = 0.01
 def open_path(path: Path, follow: bool, notify: Notify, blocks: ReadBlocks | None) -> Source:
     try:
         mode = path.stat().st_mode
-        if stat.S_ISFIFO(mode):  # without O_NONBLOCK, opening waits for a writer
-            return PipeSource(str(path), os.open(path, os.O_RDONLY | os.O_NONBLOCK))
     except OSError:
         mode = 0  # open_binary says what is wrong
+    if stat.S_ISFIFO(mode):
+        return PipeSource(str(path), lambda: os.open(path, os.O_RDONLY))
     if stat.S_ISCHR(mode):
         fix = f"For a serial port, write serial://{path.absolute()}"
         raise InputError(path, "this is a device, not a capture file", fix)
@@ -47,11 +47,12 @@ def open_standard_input() -> Source:
         raise InputError(STANDARD_INPUT, "is closed", fix) from None
     if stat.S_ISREG(os.fstat(descriptor).st_mode):
         return FileSource(STANDARD_INPUT, os.fdopen(descriptor, "rb"))
-    return PipeSource(STANDARD_INPUT, descriptor)
+    return PipeSource(STANDARD_INPUT, lambda: descriptor)
 
 
 class FileSource(Source):
     live = False
+    bauds = USUAL_BAUDS
 
     def __init__(self, name: str, file: BinaryIO) -> None:
         self.name, self._file = name, file
@@ -100,23 +101,3 @@ class GrowingFileSource(FileSource):
         self._file, self._was_reopened = file, True
         self._notify(f"{self.name}: the file was started afresh; reading it from the top")
         return True
-
-
-class PipeSource(Source):
-    def __init__(self, name: str, descriptor: int) -> None:
-        self.name, self._descriptor = name, descriptor
-
-    def read(self, timeout_s: float) -> bytes | None:
-        try:
-            if not select.select([self._descriptor], [], [], timeout_s)[0]:
-                return b""
-            return os.read(self._descriptor, CHUNK_BYTES) or None
-        except BlockingIOError:
-            return b""
-        except OSError as error:
-            raise unreadable(self.name, error) from None
-
-    def close(self) -> None:
-        if self._descriptor >= 0:
-            os.close(self._descriptor)
-        self._descriptor = -1

@@ -31,6 +31,10 @@ _LISTEN_FIX_OF_ERRNO = {
     errno.EACCES: "Choose a port above 1023.",
     errno.EAFNOSUPPORT: "This machine has no IPv6: name an IPv4 address.",
 }
+_REVERSE_PATH_FIX = (
+    " Nexmon's datagrams come from 10.10.10.10, so reverse-path filtering drops them: "
+    "sudo sysctl net.ipv4.conf.all.rp_filter=0 net.ipv4.conf.wlan0.rp_filter=0"
+)
 
 
 class TcpSource(ReconnectingSource):
@@ -80,6 +84,7 @@ class UdpSource(Source):
             self.silence_fix += (
                 f" Only this machine can reach {host}; udp://0.0.0.0:{port} hears every interface."
             )
+        self.silence_fix += _REVERSE_PATH_FIX
 
     def read(self, timeout_s: float) -> bytes:
         data = bytearray()

@@ -1,4 +1,4 @@
-"""A serial port, named as in serial:///dev/ttyUSB0?baud=921600. It is locked while in use."""
+"""A serial port, as in serial:///dev/ttyUSB0?baud=921600 or serial://COM3, locked while in use."""
 
 from __future__ import annotations
 
@@ -29,6 +29,7 @@ class SerialSource(ReconnectingSource):
 
     def __init__(self, url: str, notify: Notify) -> None:
         self._device, self._baud = _parse(url)
+        self.bauds = (self._baud,)
         super().__init__(url, notify)
 
     def _connect(self) -> None:
@@ -53,7 +54,10 @@ class SerialSource(ReconnectingSource):
         self._port.close()
 
     def _problem(self, error: OSError) -> tuple[str, str]:
-        if error.errno == errno.ENOENT:
+        # On Windows pyserial gives the cause only in words, and a port in use denies access.
+        if error.errno is None and "PermissionError" in str(error):
+            return _BUSY
+        if error.errno == errno.ENOENT or "FileNotFoundError" in str(error):
             return f"there is no device {self._device}", self._where_to_look()
         other = f"{self._device} cannot be opened as a serial port", "Check the device's name."
         return _PROBLEM_OF_ERRNO.get(error.errno or 0, other)

@@ -1,4 +1,5 @@
 import os
+import select
 import subprocess
 import sys
 
@@ -6,18 +7,20 @@ import pytest
 
 from rfcrate.errors import InputError
 from rfcrate_runtime.sources import open_source
+from rfcrate_runtime.sources.pipe import READ_AHEAD_BYTES, PipeSource
 from tests.support.sources import read_bytes
 
 DATA = bytes(range(256)) * 1000
 COPY_STANDARD_INPUT = """
-import sys
+import select, sys
 from rfcrate_runtime.sources import open_source
+del select.select  # Windows has none for pipes
 with open_source("-") as source:
     sys.stdout.buffer.write(b"%d" % source.live + b"".join(iter(lambda: source.read(1), None)))
 """
 
 
-@pytest.mark.parametrize("name", ["a.dat", "udp:1", "what?.dat"])
+@pytest.mark.parametrize("name", ["a.dat", "udp:1", "what?.dat", "COM3"])
 def test_a_file_is_read_to_its_end(tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)
     (tmp_path / name).write_bytes(DATA)
@@ -51,6 +54,20 @@ def test_a_named_pipe_waits_for_its_writer_and_ends_with_it(tmp_path):
         (tmp_path / "pipe").write_bytes(b"hello")
         assert read_bytes(source, 5) == b"hello"
         assert source.read(1) is None
+
+
+def test_a_pipe_is_not_read_far_ahead_of_its_reader():
+    read_end, write_end = os.pipe()
+    os.set_blocking(read_end, False)  # as some parent programs leave it
+    os.set_blocking(write_end, False)
+    with PipeSource("pipe", lambda: read_end) as source:
+        written = 0
+        while select.select([], [write_end], [], 0.2)[1] and written < 10 * len(DATA):
+            written += os.write(write_end, DATA)
+        assert written <= 2 * READ_AHEAD_BYTES
+        assert len(read_bytes(source, written)) == written
+        os.close(write_end)
+        assert source.read(30) is None
 
 
 def test_standard_input_is_live_from_a_pipe_and_not_from_a_file(tmp_path):

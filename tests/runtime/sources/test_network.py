@@ -130,3 +130,7 @@ def test_a_bad_address_is_explained_before_any_socket_is_made(monkeypatch, schem
     monkeypatch.delattr(socket, "socket")
     with pytest.raises(InputError, match=f"Write it as {scheme}://HOST:PORT"):
         open_source(f"{scheme}:{rest}")
+
+
+def test_the_advice_on_silence_names_the_filter_that_drops_nexmon(udp):
+    assert "10.10.10.10" in udp[0].silence_fix and "rp_filter=0" in udp[0].silence_fix

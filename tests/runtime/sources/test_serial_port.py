@@ -81,3 +81,32 @@ def test_a_bad_url_is_explained(tmp_path, monkeypatch, url, message):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match=message):
         open_source(url.format(tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("spec", "opened"),
+    [
+        ("COM3", ("COM3", 921_600)),
+        ("com12?baud=2000000", ("com12", 2_000_000)),
+        (r"\\.\COM12", (r"\\.\COM12", 921_600)),
+        ("serial://COM3", ("COM3", 921_600)),
+    ],
+)
+def test_a_windows_port_is_opened_by_its_name(monkeypatch, spec, opened):
+    calls = []
+    monkeypatch.setattr(serial, "Serial", lambda *arguments, **_: calls.append(arguments))
+    assert open_source(spec).bauds == opened[1:]
+    assert calls == [opened]
+
+
+@pytest.mark.parametrize(
+    ("cause", "message"),
+    [(FileNotFoundError(2, "x"), "no device COM3"), (PermissionError(13, "x"), "another program")],
+)
+def test_the_errors_of_windows_are_explained(monkeypatch, cause, message):
+    def refuse(*_, **__):
+        raise serial.SerialException(f"could not open port 'COM3': {cause!r}")
+
+    monkeypatch.setattr(serial, "Serial", refuse)
+    with pytest.raises(InputError, match=message):
+        open_source("COM3")
