@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -100,8 +101,11 @@ def read_packets(path: Path, parser: Parser) -> list[Packets]:
 def read_capture(path: Path, options: CaptureOptions | None = None) -> Capture:
     """A capture as one array. A stuck clock is only a warning here."""
     new_parser = A121Parser if is_hdf5(path) else open_parser
-    parser = new_parser(str(path), options or CaptureOptions())
-    runs = parser.read_all(file_blocks(path))
+    return parse_capture(new_parser(str(path), options or CaptureOptions()), file_blocks(path))
+
+
+def parse_capture(parser: Parser, blocks: Iterable[bytes]) -> Capture:
+    runs = parser.read_all(blocks)
     layout, counts = shared_layout(runs), count_layouts(runs)
     packets = gather(runs, layout)
     skipped = parser.skipped + Counter({OTHER_LAYOUT: counts.total() - len(packets)})

@@ -16,7 +16,12 @@ MAX_LISTED = 12  # longer lists are abridged in the table; --json has all of the
 
 
 def inspect(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A capture, a run or a bundle.")],
+    file: Annotated[
+        str,
+        typer.Argument(
+            metavar="FILE", help="A capture, a run, a bundle, or a radio as in run's --source."
+        ),
+    ],
     as_json: AsJson = False,
     mac: Mac = None,
     rate: Rate = None,
@@ -27,16 +32,25 @@ def inspect(
         str | None,
         typer.Option(metavar="RECIPE", help="Read FILE as this recipe does. Radar files need it."),
     ] = None,
+    seconds: Annotated[
+        float, typer.Option(metavar="S", help="How long to listen to a radio.")
+    ] = 3.0,
 ) -> None:
-    """Say what a capture, a run or a bundle holds.
+    """Say what a capture, a run or a bundle holds, or what a radio sends.
 
     Example: rfcrate inspect capture.dat --json
     """
     from rfcrate.capture import CaptureOptions
     from rfcrate.capture.packets import describe_ranges
     from rfcrate_runtime.diagnostics.inspection import summarise
+    from rfcrate_runtime.diagnostics.listening import summarise_radio
+    from rfcrate_runtime.sources import names_a_radio
 
-    summary = summarise(file, CaptureOptions(mac, rate, link, values=values, order=order), config)
+    options = CaptureOptions(mac, rate, link, values=values, order=order)
+    if names_a_radio(file):
+        summary = summarise_radio(file, seconds, options, config)
+    else:
+        summary = summarise(Path(file), options, config)
     if as_json:
         say_json(summary)
         return

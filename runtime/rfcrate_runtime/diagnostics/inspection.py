@@ -42,10 +42,10 @@ def summarise(path: Path, options: CaptureOptions, recipe: str | None = None) ->
         return summary
     if path.suffix.lower() == ".rfc" or _is_zip(path):
         return _bundle_summary(Bundle.read(path))
-    return _capture_summary(read_capture(path, options))
+    return capture_summary(read_capture(path, options))
 
 
-def _capture_summary(capture: Capture) -> dict[str, Any]:
+def capture_summary(capture: Capture) -> dict[str, Any]:
     summary: dict[str, Any] = {"kind": "capture"}
     for key, value in capture.summary().items():
         summary[key] = value
@@ -67,7 +67,7 @@ def summarise_by_content(path: Path, options: CaptureOptions) -> dict[str, Any] 
     first_line = head.replace(b"\0", b"").partition(b"\n")[0]  # UTF-16 pads letters with zeros
     if b"cir1" in first_line.lower():  # OPERAnet's first column of the impulse response
         parser = OperanetParser(str(path), None, options)
-        summary = _packets_summary(parser, file_blocks(path))
+        summary = packets_summary(parser, file_blocks(path))
         return {**summary, "link": parser.link, "links": dict(sorted(parser.links.items()))}
     return None
 
@@ -77,16 +77,16 @@ def summarise_as_declared(
 ) -> dict[str, Any]:
     """Any recording, as this front end reads it. A radar's file says nothing about itself."""
     blocks = front_end.blocks(path) or file_blocks(path)
-    return _packets_summary(front_end.parser(str(path), options), blocks)
+    return packets_summary(front_end.parser(str(path), options), blocks)
 
 
 def _a121_summary(path: Path, options: CaptureOptions) -> dict[str, Any]:
     parser = a121.A121Parser(str(path), options)
-    summary = _packets_summary(parser, file_blocks(path))
+    summary = packets_summary(parser, file_blocks(path))
     return summary | parser.settings
 
 
-def _packets_summary(parser: Parser, blocks: Iterable[bytes]) -> dict[str, Any]:
+def packets_summary(parser: Parser, blocks: Iterable[bytes]) -> dict[str, Any]:
     # Only the layouts and times are kept, so that a long recording need not fit in memory.
     parts = [(each.layout, each.time_s) for block in blocks for each in parser.feed(block)]
     parts += [(each.layout, each.time_s) for each in parser.finish()]
