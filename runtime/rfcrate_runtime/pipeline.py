@@ -20,6 +20,7 @@ from rfcrate.errors import InputError
 from rfcrate.signal import FrontEnd, Hops
 from rfcrate_runtime.bundle.format import Manifest
 from rfcrate_runtime.detector import Detector, Result, Sensor
+from rfcrate_runtime.detector.verdict import Condition
 
 # A packet that lacks some of the front end's antennas or subcarriers is skipped. If this many come
 # before any that has them all, the radio is set up differently, and that is an error.
@@ -46,6 +47,8 @@ class StreamStats:
 
 class Pipeline:
     """`front_end` must be fitted to the radio's layout. `source` names the input in errors."""
+
+    mismatch_reason = MISMATCHED
 
     def __init__(
         self, front_end: FrontEnd, sensors: Sequence[Sensor], source: str, options: CaptureOptions
@@ -115,10 +118,14 @@ class Pipeline:
         """The results that were still in progress, if any."""
         return [result for sensor in self._sensors for result in sensor.finish()]
 
+    def condition(self) -> Condition | None:
+        """The motion level and a verdict on the radio, if this pipeline measures them."""
+        return None
+
     def stats(self) -> StreamStats:
         left_out = Counter(
             {
-                MISMATCHED: self._mismatched_packets,
+                self.mismatch_reason: self._mismatched_packets,
                 NON_FINITE: self._token_stream.non_finite_packets,
             }
         )

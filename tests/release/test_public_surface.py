@@ -44,6 +44,7 @@ JSON_COMMANDS = {
     "export": "export run --engine int8 --ranges max --out new.rfc",
     "run": "run fp32.rfc --source session.dat",
     "run-regression": "run regression.rfc --source session.dat",
+    "watch": "watch --source session.dat",
     "eval": "eval fp32.rfc --data takes --stream",
     "eval-regression": "eval regression.rfc --data targets.csv",
     "adapt": "adapt fp32.rfc --data takes --out new.rfc",

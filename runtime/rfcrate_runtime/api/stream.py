@@ -16,7 +16,7 @@ from rfcrate.errors import InputError
 from rfcrate.signal import FrontEnd
 from rfcrate.signal.resample import MAX_TIME_S
 from rfcrate_runtime.bundle.format import Manifest
-from rfcrate_runtime.detector import Event, Reading
+from rfcrate_runtime.detector import Event, MotionState, Reading, Result
 from rfcrate_runtime.detector.events import with_latency
 from rfcrate_runtime.pipeline import Pipeline, StreamStats
 
@@ -104,11 +104,13 @@ class Stream:
         hops = self._pipeline.tokenise(packets)
         self._enqueue(self._pipeline.detect(packets, hops), began_s)
 
-    def _enqueue(self, events: Iterable[Event | Reading], began_s: float) -> None:
+    def _enqueue(self, events: Iterable[Result], began_s: float) -> None:
         for event in events:
             if len(self._queue) == self._queue.maxlen:
                 self._dropped_events += 1  # appending pushes the oldest out
-            self._queue.append(with_latency(event, began_s))
+            timed = with_latency(event, began_s)
+            assert not isinstance(timed, MotionState)  # a model's pipeline has no motion sensor
+            self._queue.append(timed)
 
 
 def checked_packets(front_end: FrontEnd, csi: Array, time_s: Array | None) -> Packets:

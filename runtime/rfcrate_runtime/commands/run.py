@@ -4,50 +4,39 @@ from __future__ import annotations
 
 import sys
 from contextlib import ExitStack, closing
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from typing import TYPE_CHECKING
 
 from rfcrate.commands.options import Mac, Order, Rate, Values
 from rfcrate.io.console import note
+from rfcrate_runtime.commands.live_options import (
+    Follow,
+    JsonInTerminal,
+    MqttUrl,
+    Realtime,
+    SourceSpec,
+    open_network_outputs,
+)
 from rfcrate_runtime.commands.options import BackendName, BundlePath, Link, Threads
 from rfcrate_runtime.commands.signals import on_stop_signal
 
 if TYPE_CHECKING:
-    from rfcrate_runtime.outputs.base import Output
     from rfcrate_runtime.pipeline import StreamStats
-
-SOURCE_HELP = (
-    "A file, - for standard input, serial:///dev/ttyUSB0?baud=921600, udp://HOST:PORT "
-    "or tcp://HOST:PORT."
-)
 
 
 def run(
     bundle: BundlePath,
-    source: Annotated[str, typer.Option("--source", metavar="SRC", help=SOURCE_HELP)],
-    as_json: Annotated[
-        bool, typer.Option("--json", help="Print JSON lines in a terminal too, not the live view.")
-    ] = False,
+    source: SourceSpec,
+    as_json: JsonInTerminal = False,
     backend: BackendName = "auto",
     threads: Threads = 1,
-    realtime: Annotated[
-        bool, typer.Option("--realtime", help="Replay at the recorded speed, not flat out.")
-    ] = False,
-    follow: Annotated[
-        bool, typer.Option("--follow", help="At the end of a file, wait for more.")
-    ] = False,
+    realtime: Realtime = False,
+    follow: Follow = False,
     mac: Mac = None,
     rate: Rate = None,
     link: Link = None,
     values: Values = None,
     order: Order = None,
-    mqtt: Annotated[
-        str | None,
-        typer.Option(
-            metavar="URL", help="Also publish to mqtt://[USER:PASSWORD@]HOST[:PORT][/TOPIC]."
-        ),
-    ] = None,
+    mqtt: MqttUrl = None,
 ) -> None:
     """Turn a radio's packets, live or recorded, into events.
 
@@ -61,7 +50,7 @@ def run(
         from rfcrate_runtime.api.model import Model
         from rfcrate_runtime.detector import Detector
         from rfcrate_runtime.live.loop import Loop
-        from rfcrate_runtime.live.pace import LivePace, Pace, RecordedPace
+        from rfcrate_runtime.live.pace import choose_pace
         from rfcrate_runtime.outputs.base import JsonLines
         from rfcrate_runtime.pipeline import Pipeline
         from rfcrate_runtime.sources import open_source
@@ -76,12 +65,7 @@ def run(
             manifest.detector, manifest.task, front_end, model.infer, preview=has_view
         )
         pipeline = Pipeline(front_end, [detector], opened.name, options)
-        outputs: list[Output] = []
-        if mqtt is not None:
-            from rfcrate_runtime.outputs.mqtt import Broker, MqttPublisher
-
-            publisher = MqttPublisher(Broker.parse(mqtt))
-            outputs.append(stack.enter_context(closing(publisher)))
+        outputs = open_network_outputs(stack, mqtt)
         note(f"{bundle}: {model.info.describe_backend()}")
         if has_view:
             from rfcrate_runtime.outputs.terminal import LiveView
@@ -91,12 +75,7 @@ def run(
         else:
             outputs.append(JsonLines())
 
-        pace = Pace()
-        if realtime:
-            pace = RecordedPace()
-        elif opened.live:
-            pace = LivePace()
-        loop = Loop(opened, pipeline, pace, outputs)
+        loop = Loop(opened, pipeline, choose_pace(opened.live, realtime), outputs)
         with on_stop_signal(loop.stop):
             loop.run()
     note(_summary(pipeline.stats(), opened.reconnects))

@@ -58,7 +58,7 @@ class Detector(Sensor):
         self._pending: Window | None = None  # chosen, but not yet shown to the model
         window_s = front_end.window_hops * front_end.hop_duration_s
         self._max_pending_s = window_s + settings.settle_s  # an older one is not worth reporting
-        self._last_result: Result | None = None  # of this stretch
+        self._last_result: Event | Reading | None = None  # of this stretch
         self._ongoing_label: str | None = None  # already reported for the motion that goes on
 
     @property

@@ -46,9 +46,23 @@ class Rejection:
     end_s: float
 
 
-Result = Event | Reading  # everything that a sensor can report, and that an output must take
+State = Literal["motion", "still"]
+
+
+@dataclass(frozen=True)
+class MotionState:
+    """Whether anything moves, from `time_s` until the next of these."""
+
+    state: State
+    time_s: float
+
+
+# Everything that a sensor can report, and that an output must take
+Result = Event | Reading | MotionState
 
 
 def with_latency(result: Result, arrived_s: float) -> Result:
     """`arrived_s` is the `time.perf_counter()` at which the result's last packet arrived."""
+    if isinstance(result, MotionState):
+        return result
     return replace(result, latency_ms=1e3 * (time.perf_counter() - arrived_s))

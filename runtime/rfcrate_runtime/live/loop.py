@@ -1,4 +1,4 @@
-"""The loop behind `rfcrate run`: read, parse, tokenise, detect, report.
+"""The loop behind `rfcrate run` and `watch`: read, parse, tokenise, detect, report.
 
 It holds no queue. What it has not read yet stays in the source's fixed buffer, and when that makes
 it late it catches up by skipping inference on the stale windows.
@@ -36,7 +36,8 @@ class Loop:
         self._pipeline = pipeline
         self._pace = pace
         self._outputs = outputs
-        self._watchdog = Watchdog(source, pipeline.front_end, warn)
+        has_verdict = pipeline.condition() is not None  # it says what the watchdog would
+        self._watchdog = Watchdog(source, pipeline.front_end, warn, judges_stream=not has_verdict)
         self._stopping = False
         self._next_hop_s = 0.0  # the stream time at which the front end will complete a hop
 
@@ -58,6 +59,10 @@ class Loop:
         ended_s = time.perf_counter()
         self._report(self._pipeline.finish(), ended_s)
         self._watchdog.check(self._pipeline.stats())
+
+    @property
+    def was_stopped(self) -> bool:
+        return self._stopping
 
     def stop(self) -> None:
         """Safe in a signal handler."""
@@ -120,7 +125,10 @@ class Loop:
     def _tick(self) -> None:
         stats = self._pipeline.stats()
         self._watchdog.check(stats)
+        condition = self._pipeline.condition()
         for output in self._outputs:
+            if condition:
+                output.condition(condition)
             output.tick(stats)
 
 

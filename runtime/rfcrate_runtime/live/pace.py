@@ -67,3 +67,9 @@ class RecordedPace(Pace):
     def caught_up(self, time_s: float) -> None:
         if self._origin_s is not None:  # a followed file has run dry, which is not lateness
             self._origin_s = max(self._origin_s, self._clock() - time_s)
+
+
+def choose_pace(is_live: bool, realtime: bool) -> Pace:
+    if realtime:
+        return RecordedPace()
+    return LivePace() if is_live else Pace()

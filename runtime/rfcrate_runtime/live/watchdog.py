@@ -23,7 +23,10 @@ class Watchdog:
         front_end: FrontEnd,
         warn: Callable[[str], None],
         clock: Callable[[], float] = time.monotonic,
+        judges_stream: bool = True,
     ) -> None:
+        """Unless it `judges_stream`, it only passes on the parser's warnings."""
+        self._judges_stream = judges_stream
         self._source = source
         self._warn = warn
         self._clock = clock
@@ -40,6 +43,8 @@ class Watchdog:
             if warning not in self._warnings_passed_on:
                 self._warn(warning)
         self._warnings_passed_on = set(stats.warnings)
+        if not self._judges_stream:
+            return
         self._warn_if_risen(
             stats.dropped_windows,
             "the loop fell behind; stale windows dropped so far: {}. "

@@ -1,4 +1,4 @@
-"""What the loop tells an output, and the plainest output."""
+"""What the loop tells an output, and the plainest one. `run` and `watch` take the same outputs."""
 
 from __future__ import annotations
 
@@ -9,9 +9,10 @@ from typing import Any
 from rfcrate.io.console import say_json
 from rfcrate.signal import Hops
 from rfcrate_runtime.detector import Result
+from rfcrate_runtime.detector.verdict import Condition
 from rfcrate_runtime.pipeline import StreamStats
 
-_DECIMALS = {"start_s": 3, "end_s": 3, "confidence": 4, "latency_ms": 2}
+_DECIMALS = {"time_s": 3, "start_s": 3, "end_s": 3, "confidence": 4, "latency_ms": 2}
 
 
 class Output(ABC):
@@ -23,6 +24,9 @@ class Output(ABC):
 
     def hops(self, hops: Hops) -> None:  # noqa: B027
         """The tokens that have just gone to the sensors."""
+
+    def condition(self, condition: Condition) -> None:  # noqa: B027
+        """Called before each `tick`, if the pipeline measures the motion level and reception."""
 
     def tick(self, stats: StreamStats) -> None:  # noqa: B027
         """Called after every read, and several times a second while nothing arrives."""

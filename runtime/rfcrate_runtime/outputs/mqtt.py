@@ -15,8 +15,9 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
 from rfcrate.errors import InputError
 from rfcrate.io.console import note, warn
-from rfcrate_runtime.detector import Result
+from rfcrate_runtime.detector import MotionState, Result
 from rfcrate_runtime.outputs.base import Output, as_json
+from rfcrate_runtime.pipeline import StreamStats
 
 DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 DEFAULT_TOPIC = "rfcrate/events"
@@ -63,11 +64,15 @@ class Broker:
 
 
 class MqttPublisher(Output):
-    """Events that occur while the broker is away are dropped: a late gesture is a wrong one."""
+    """Events that occur while the broker is away are dropped: a late gesture is a wrong one.
+
+    A motion state holds until the next, so the newest is published once the broker is back.
+    """
 
     def __init__(self, broker: Broker) -> None:
         self._broker = broker
         self._unsent = 0
+        self._unsent_state: MotionState | None = None
         self._last_message: MQTTMessageInfo | None = None
         self._client = client = Client(CallbackAPIVersion.VERSION2)
         client.max_queued_messages_set(MAX_UNACKNOWLEDGED)
@@ -82,6 +87,8 @@ class MqttPublisher(Output):
         client.on_disconnect = self._on_disconnect
 
     def event(self, event: Result) -> None:
+        if isinstance(event, MotionState):
+            self._unsent_state = None
         if self._client.is_connected():
             payload = json.dumps(as_json(event))
             message = self._client.publish(self._broker.topic, payload, qos=1)
@@ -89,6 +96,13 @@ class MqttPublisher(Output):
                 self._last_message = message
                 return
         self._unsent += 1
+        if isinstance(event, MotionState):
+            self._unsent_state = event
+
+    def tick(self, stats: StreamStats) -> None:  # noqa: ARG002
+        if self._unsent_state and self._client.is_connected():
+            self._unsent -= 1
+            self.event(self._unsent_state)
 
     def close(self) -> None:
         if self._last_message is not None and self._client.is_connected():

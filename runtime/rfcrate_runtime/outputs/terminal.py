@@ -1,41 +1,25 @@
-"""The terminal view: events scroll by above a Doppler picture, class bars and a status line."""
+"""The view of `run`: events scroll by above a Doppler picture, class bars and a status line."""
 
 from __future__ import annotations
 
-import sys
 import time
 from collections import deque
 
 import numpy as np
-from rich.color import Color
-from rich.console import Console, Group, RenderableType
-from rich.live import Live
-from rich.panel import Panel
+from rich.console import Console, Group
 from rich.progress_bar import ProgressBar
-from rich.style import Style
 from rich.table import Table
 from rich.text import Text
 
-from rfcrate.array_types import Floats
 from rfcrate.io.console import printable
 from rfcrate.signal import Hops
-from rfcrate_runtime.detector import Detector, Event, Reading, Result
+from rfcrate_runtime.detector import Detector, Event, MotionState, Reading, Result
 from rfcrate_runtime.outputs.base import Output
+from rfcrate_runtime.outputs.doppler_panel import REFRESH_S, DopplerPanel
 from rfcrate_runtime.pipeline import Pipeline, StreamStats
 
-REFRESH_S = 0.125
 RATE_OVER_S = 2.0  # the packet rate is the mean over this long
 MAX_BARS = 8
-MIN_PICTURE_ROWS, MAX_PICTURE_ROWS = 3, 11
-MAX_WIDTH = 110
-# What the panel needs besides the picture and the bars: borders, gaps, axis and status line.
-OTHER_ROWS, OTHER_COLUMNS = 7, 6
-REMEMBERED_FRAMES = 400
-NOISE_PERCENTILE = 40  # of the picture's levels; it and all below it are drawn black
-MIN_CONTRAST = 4.0  # in the front end's log levels, so that noise alone stays dark
-# From black through violet and orange to pale yellow, in the 256 colours of any terminal.
-PALETTE = [Color.from_ansi(code) for code in (16, 17, 54, 90, 126, 161, 167, 202, 208, 220, 229)]
-SHADES = " .:-=+*#%@"  # where there is no colour
 
 
 class LiveView(Output):
@@ -46,26 +30,22 @@ class LiveView(Output):
     ) -> None:
         self._front_end = pipeline.front_end
         self._detector = detector
-        self._title = title
-        self._frames: deque[Floats] = deque(maxlen=REMEMBERED_FRAMES)
         self._recent_stats: deque[tuple[float, StreamStats]] = deque()  # with the time of each
-        self._latest: Result | None = None
+        self._latest: Event | Reading | None = None
         self._pipeline = pipeline
-        self._console = console or Console()
-        self._live = Live(
-            console=self._console, auto_refresh=False, redirect_stderr=sys.stderr.isatty()
-        )
-        self._live.start()
+        self._panel = DopplerPanel(title, console)
 
     def event(self, event: Result) -> None:
+        if isinstance(event, MotionState):
+            return
         self._latest = event
         if isinstance(event, Event):
             line = Text(f"{event.start_s:9.2f} s to {event.end_s:.2f} s  ")
             line.append(printable(event.label), "bold").append(f"  {event.confidence:.0%}")
-            self._console.print(line)
+            self._panel.console.print(line)
 
     def hops(self, hops: Hops) -> None:
-        self._frames.extend(self._front_end.picture(hops.tokens))
+        self._panel.add_frames(self._front_end.picture(hops.tokens))
 
     def tick(self, stats: StreamStats) -> None:
         now = time.monotonic()
@@ -74,50 +54,15 @@ class LiveView(Output):
         self._recent_stats.append((now, stats))
         while now - self._recent_stats[0][0] > RATE_OVER_S and len(self._recent_stats) > 2:
             self._recent_stats.popleft()
-        self._live.update(self._render(stats), refresh=True)
+        self._draw(stats)
 
     def close(self) -> None:
-        self._live.update(self._render(self._pipeline.stats()))
-        self._live.stop()
+        self._draw(self._pipeline.stats())
+        self._panel.close()
 
-    def _render(self, stats: StreamStats) -> RenderableType:
+    def _draw(self, stats: StreamStats) -> None:
         outputs = self._output_rows()
-        free_rows = self._console.height - outputs.row_count - OTHER_ROWS
-        rows = max(MIN_PICTURE_ROWS, min(MAX_PICTURE_ROWS, free_rows))
-        width = min(MAX_WIDTH, self._console.width - 3)  # room for the terminal to echo ^C
-        picture = self._picture(max(1, width - OTHER_COLUMNS), rows)
-        title = Text(printable(self._title))
-        return Panel(
-            Group(picture, "", outputs, "", self._status_line(stats)), title=title, width=width
-        )
-
-    def _picture(self, columns: int, rows: int) -> Text:
-        """Time runs to the right and Doppler upwards. A character holds two pixels."""
-        levels = self._pixel_levels(columns, 2 * rows)
-        axis_marks = {0: "+ ", rows // 2: "0 ", rows - 1: "- "}
-        is_plain = self._console.no_color or self._console.options.ascii_only
-        text = Text(no_wrap=True)
-        for row, (upper, lower) in enumerate(zip(levels[::2], levels[1::2], strict=True)):
-            line_break = "\n" if row else ""
-            text.append(line_break + axis_marks.get(row, "  "), "dim")
-            if is_plain:
-                shades = _indices(np.maximum(upper, lower), SHADES)
-                text.append("".join(SHADES[shade] for shade in shades))
-                continue
-            for top, bottom in zip(_indices(upper, PALETTE), _indices(lower, PALETTE), strict=True):
-                text.append("▀", _PIXELS[top][bottom])
-        return text
-
-    def _pixel_levels(self, width: int, height: int) -> Floats:
-        """[height, width], up to 1, with the newest frame at the right edge."""
-        levels = np.zeros((height, width))
-        if self._frames:
-            frames = _normalised(np.array(self._frames))[-width:]  # [time, Doppler]
-            image = frames.T[::-1]  # [Doppler from the highest down, time]
-            first_bins = np.arange(height) * len(image) // height
-            # Each pixel shows the strongest of the Doppler bins that it covers.
-            levels[:, -len(frames) :] = np.maximum.reduceat(image, first_bins)
-        return levels
+        self._panel.draw(Group(outputs, "", self._status_line(stats)), outputs.row_count + 2)
 
     def _output_rows(self) -> Table:
         table = Table.grid(padding=(0, 2))
@@ -161,17 +106,3 @@ class LiveView(Output):
         for name, count in faults.items():
             text.append(f"  {name} {count}", "yellow" if count else "dim")
         return text
-
-
-_PIXELS = [[Style(color=top, bgcolor=bottom) for bottom in PALETTE] for top in PALETTE]
-
-
-def _normalised(levels: Floats) -> Floats:
-    """From 0 at the usual noise to 1 at the strongest recent motion."""
-    above_noise = levels - np.percentile(levels, NOISE_PERCENTILE)
-    return above_noise / max(above_noise.max(), MIN_CONTRAST)
-
-
-def _indices(levels: Floats, scale: str | list[Color]) -> list[int]:
-    """Levels from 0 to 1 as indices into `scale`."""
-    return np.clip(levels * len(scale), 0, len(scale) - 1).astype(int).tolist()

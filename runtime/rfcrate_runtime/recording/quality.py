@@ -8,9 +8,9 @@ import numpy as np
 
 from rfcrate.capture import CaptureOptions, open_parser
 from rfcrate.capture.parser import DAMAGED
+from rfcrate_runtime.detector.reception import MAX_PAUSE_S
+from rfcrate_runtime.detector.verdict import LOW_RATE_HZ
 
-LOW_RATE_HZ = 50.0  # a hand at 1 m/s shifts a 5 GHz carrier by up to 35 Hz
-MAX_PAUSE_S = 0.5  # a take with a longer pause is asked for again
 HOLE_INTERVALS = 3.0  # a gap of this many mean intervals is a hole
 MAX_SHARE_IN_HOLES = 0.1
 MAX_SHARE_DAMAGED = 0.05

@@ -16,6 +16,7 @@ pytest.importorskip("paho.mqtt", reason="needs rfcrate[mqtt]")
 from paho.mqtt.client import CallbackAPIVersion, Client
 
 from rfcrate_runtime import Event
+from rfcrate_runtime.detector import MotionState
 from rfcrate_runtime.outputs.mqtt import Broker, MqttPublisher
 
 MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin:/usr/local/sbin")
@@ -135,3 +136,26 @@ def test_a_lost_broker_is_rejoined_and_gets_no_late_events(broker, subscribe, ca
     publisher.close()
     assert receive()[1]["label"] == "fresh"
     assert has_said("events not published: 1")
+
+
+def test_watch_publishes_its_states(cli, broker, subscribe, three_waves_path):
+    receive = subscribe()
+    done = cli("watch", "--source", three_waves_path, "--mqtt", broker.url(topic="hall"))
+    printed = [("hall", json.loads(line)) for line in done.stdout.splitlines()]
+    assert [receive() for _ in range(7)] == printed
+
+
+def test_a_broker_that_is_back_gets_the_newest_state(broker, subscribe, capsys):
+    publisher = MqttPublisher(Broker.parse(broker.url()))
+    broker.stop()
+    wait_for(lambda: "the broker is gone" in capsys.readouterr().err)
+    publisher.event(MotionState("motion", 1))
+    publisher.event(MotionState("still", 2))
+    broker.start()
+    receive = subscribe()
+    wait_for(lambda: "the broker is back" in capsys.readouterr().err)
+    for _ in range(2):
+        publisher.tick(None)
+    publisher.event(MotionState("motion", 3))
+    publisher.close()
+    assert [receive()[1]["time_s"] for _ in range(2)] == [2, 3]

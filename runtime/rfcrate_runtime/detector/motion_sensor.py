@@ -1,0 +1,50 @@
+"""Moving or still, with no model."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable
+
+from rfcrate.capture import Layout, Packets
+from rfcrate.signal.wifi.motion import MOTION_DB, MotionLevel, MotionMeter
+from rfcrate_runtime.detector.events import MotionState, Result, State
+from rfcrate_runtime.detector.sensor import Sensor
+
+STILL_DB = 1.25  # a motion lasts until its level falls below this
+REMEMBERED_LEVELS = 6000  # ten minutes
+
+
+class MotionSensor(Sensor):
+    """Reports the first state, and then each change at the time when it became known."""
+
+    def __init__(self) -> None:
+        self.state: State | None = None
+        self.level: MotionLevel | None = None  # the newest
+        self.still_levels: deque[MotionLevel] = deque(maxlen=REMEMBERED_LEVELS)
+        self.moving_s = 0.0  # in all
+        self._meter: MotionMeter | None = None
+        self._layout: Layout | None = None
+
+    def push_packets(self, packets: Packets, stale: bool = False) -> list[Result]:  # noqa: ARG002
+        if self._meter is None or packets.layout != self._layout:
+            self._meter, self._layout = MotionMeter(packets.layout), packets.layout
+        return self._changes(self._meter.push(packets))
+
+    def finish(self) -> list[Result]:
+        return self._changes(self._meter.finish()) if self._meter else []
+
+    def _changes(self, levels: Iterable[MotionLevel]) -> list[Result]:
+        changes: list[Result] = []
+        for level in levels:
+            threshold_db = STILL_DB if self.state == "motion" else MOTION_DB
+            state: State = "motion" if level.above_rest_db > threshold_db else "still"
+            if state != self.state:
+                # The first level is of the stream's opening, so its state dates from there.
+                changes.append(MotionState(state, level.time_s if self.state else 0.0))
+            if (self.state or state) == "motion":
+                self.moving_s += level.time_s - (self.level.time_s if self.level else 0.0)
+            if state == "still":
+                self.still_levels.append(level)
+            self.state, self.level = state, level
+        self.events += len(changes)
+        return changes
