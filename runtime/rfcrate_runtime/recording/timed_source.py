@@ -69,7 +69,7 @@ class TimedSource:
             radio = self._parse(data)
         if radio == "table":  # a take would lack the header that explains its columns
             fix = "Save its lines with a label column, and give that log to train --data."
-            raise InputError(self._source.name, "sends a table, which record cannot cut", fix)
+            raise InputError(self.source.name, "sends a table, which record cannot cut", fix)
         return PacketCutter(radio, head)
 
     def _next_piece(self) -> bytes:
