@@ -11,7 +11,7 @@ from itertools import takewhile
 import numpy as np
 
 from rfcrate.capture import CaptureOptions, Layout, Packets, shared_layout
-from rfcrate.capture.wifi.esp32 import MARKER as ESP32_LINE_MARKER
+from rfcrate.capture.wifi.text.esp32_lines import MARKER as ESP32_LINE_MARKER
 from rfcrate.capture.wifi.transmitters import OTHER_TRANSMITTER
 from rfcrate.errors import InputError
 from rfcrate.signal import Hops, WifiFrontEnd
