@@ -12,6 +12,7 @@ from rfcrate.errors import InputError, suggest
 from rfcrate.io.settings import Settings
 
 RATE_RANGE_HZ = (0.001, 1_000_000.0)
+_MAC_FIX = "Write it as 1a:2b:3c:4d:5e:6f; for ESPectre or RuView, give an IP address or node3."
 # iq has the real part first. qi has the imaginary part first, as an ESP32 does.
 Values = Literal["iq", "qi", "amplitude-phase", "amplitude", "complex"]
 # centred ascends from the lowest subcarrier. fft starts at DC, and the negative half follows.
@@ -36,7 +37,7 @@ class CaptureOptions:
             fix = f"Give the packets sent per second, from {lowest:g} to {highest:,.0f}."
             raise InputError("--rate", f"{self.rate_hz} is not a packet rate", fix)
         if self.mac is not None:
-            object.__setattr__(self, "mac", _canonical_mac(self.mac))
+            object.__setattr__(self, "mac", _device_name(self.mac) or _canonical_mac(self.mac))
         if self.link is not None:
             node, _, other = self.link.partition("-")
             link = link_name(node, other)
@@ -92,10 +93,17 @@ def _choice(flag: str, text: str | None, choices: tuple[str, ...]) -> str | None
     return word
 
 
+def _device_name(text: str) -> str | None:
+    """A sender that reports no MAC address: a RuView node, an IP address, or an ESPectre's id."""
+    name = text.strip().lower()
+    if node := re.fullmatch(r"(?:node[ -]?)?([0-9]{1,3})", name):
+        return f"node{int(node[1])}"
+    address = r"(node[0-9]{1,3}@)?([0-9]{1,3}\.){3}[0-9]{1,3}(:[0-9]{1,5})?"
+    return name if re.fullmatch(rf"{address}|[0-9a-f]{{16}}", name) else None
+
+
 def _canonical_mac(text: str) -> str:
     digits = re.sub(r"[-:.\s]", "", text)
     if not re.fullmatch(r"[0-9a-fA-F]{12}", digits):
-        raise InputError(
-            "--mac", f"'{text}' is not a MAC address", "Write it as 1a:2b:3c:4d:5e:6f."
-        )
+        raise InputError("--mac", f"'{text}' is not a MAC address", _MAC_FIX)
     return bytes.fromhex(digits).hex(":")

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
+from rfcrate.capture.cutting import Cutter
 from rfcrate.capture.packets import Layout, Packets
 
 BLOCK_BYTES = 2**16  # read and decoded at a time, so that scratch arrays stay in the CPU's cache
@@ -46,6 +47,10 @@ class Parser(ABC):
 
         A parser whose records have a signature finds the next one by itself, and does nothing here.
         """
+
+    def cutter(self) -> Cutter | None:
+        """How to cut this stream into files, once it has given a packet. None if it cannot be."""
+        return None
 
     def read_all(self, blocks: Iterable[bytes]) -> list[Packets]:
         """The packets of a whole recording at once."""

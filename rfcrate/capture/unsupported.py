@@ -8,15 +8,14 @@ from rfcrate.capture.framing import pcap
 
 HEAD_BYTES = 64
 SUPPORTED = (
-    "Give an Intel 5300, ESP32, Nexmon, Atheros, FeitCSI or PicoScenes capture, or a table with "
-    "a packet's CSI in each row. Radar and UWB need their own recipe (--config)."
+    "Give an Intel 5300, ESP32, ESPectre, RuView, Nexmon, Atheros, FeitCSI or PicoScenes capture, "
+    "or a table with a packet's CSI in each row. Radar and UWB need their own recipe (--config)."
 )
 _UNPACK = "Unpack it first."
 _RAW = "Give the file that the radio wrote."
 
 # The pattern that a file starts with, the name of its format, and the fix.
 _BY_PATTERN = [
-    (rb"\n\r\r\n....(M<\+\x1a|\x1a\+<M)", "a pcapng file", "Convert it: editcap -F pcap IN OUT"),
     (rb"\x1f\x8b\x08", "a gzip archive", _UNPACK),
     (rb"PK\x03\x04", "a zip archive (or .xlsx or .rfc file)", _RAW),
     (rb"BZh[1-9]1AY", "a bzip2 archive", _UNPACK),
@@ -40,6 +39,8 @@ def identify(head: bytes) -> tuple[str, str] | None:
         link_type = pcap.link_type(file_header)
         if link_type in pcap.LINK_HEADER_BYTES:
             return None
-        name = f"a pcap file of link type {link_type}, without Nexmon's UDP datagrams"
+        name = (
+            f"a pcap file of link type {link_type}, which holds no UDP datagrams that rfcrate reads"
+        )
         return name, pcap.HOW_TO_CAPTURE
     return None

@@ -19,7 +19,12 @@ Split = Annotated[
 Strict = Annotated[bool, Option("--strict", help="Stop at an unreadable recording.")]
 Mac = Annotated[
     str | None,
-    Option("--mac", metavar="MAC", help="The transmitter to keep. Default: the most frequent."),
+    Option(
+        "--mac",
+        metavar="MAC",
+        help="The transmitter to keep; for ESPectre or RuView, an IP address or node3. "
+        "Default: the most frequent.",
+    ),
 ]
 Rate = Annotated[
     float | None,

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from rfcrate.capture import datagram_stream_header, frame_datagram, open_parser
 from rfcrate.capture.wifi.text.decoder import MAX_LINE_BYTES
 from rfcrate.errors import InputError
+from tests.support import stream_captures as streams
 from tests.support.captures import (
     BOOT_LOG,
     MAC,
@@ -37,7 +38,15 @@ ESP32_LINES = [
     for n, (time_us, mac) in enumerate(zip(TIMES_US, MACS, strict=True))
 ]
 SENT = [(channel(1, 1, 56, seed=n), TIMES_US[n], mac) for n, mac in enumerate(MACS)]
+BUFFERS = streams.centred(70)
+DATAGRAMS = streams.sent_steadily(
+    (streams.ruview_payload, streams.espectre_payload)[mac == OTHER_MAC](BUFFERS[n], n + n // 9)
+    for n, mac in enumerate(MACS)
+)
 RECORDS = {
+    "esp32-udp": [datagram_stream_header(), *DATAGRAMS],
+    "pcapng": streams.as_pcapng(DATAGRAMS[:40]) + streams.as_pcapng(DATAGRAMS[40:], ">"),
+    "espectre-3": streams.espectre_frames(BUFFERS),
     "atheros": [atheros_record(*sent) + atheros_record(None) * (sent[2] != MAC) for sent in SENT],
     "feitcsi": [feitcsi_record(*sent) for sent in SENT],
     "picoscenes": [picoscenes_frame(csi_segment(csi, "qca9300"), *rest) for csi, *rest in SENT],

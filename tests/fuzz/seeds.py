@@ -16,7 +16,7 @@ from rfcrate.recipe import shipped_recipes
 from rfcrate_runtime.bundle.format import Manifest
 from rfcrate_runtime.heads.descriptors import describe
 from rfcrate_runtime.heads.kernel import Head
-from tests.support import captures, chip_captures
+from tests.support import captures, chip_captures, stream_captures
 from tests.support import tables as made_up
 from tests.support.a121 import noise, recording, subsweep
 from tests.support.captures import MAC, OTHER_MAC, channel
@@ -126,8 +126,49 @@ def nexmon_pcap():
     files = [captures.nexmon_file(each) for each in _datagrams()]
     packet = frame_datagram(_datagrams()[1][0], 0)[30:]
     raw_ip = struct.pack(">IHH8xII4I", 0xA1B23C4D, 2, 4, 65535, 101, 1, 2, *[len(packet)] * 2)
-    pcapng = struct.pack("<3IHHqI", 0x0A0D0D0A, 28, 0x1A2B3C4D, 1, 0, -1, 28)
-    return [*files, files[0][100:], raw_ip + packet, pcapng + files[2]]
+    return [*files, files[0][100:], raw_ip + packet]
+
+
+def _esp32_datagrams():
+    csi, wide = stream_captures.centred(4), stream_captures.centred(1, 128, 2, 58)[0]
+    espectre, ruview = stream_captures.espectre_payload, stream_captures.ruview_payload
+    return [
+        [espectre(csi[n], 254 + n, 6, size) for n, size in enumerate([7, 7, 6, 4])],
+        [ruview(stream_captures.fft_order(csi[n]), 2 * n, node=n // 3) for n in (0, 2, 1, 1, 3)],
+        [ruview(wide), ruview(csi[0, 4:61], 1), ruview(csi[1], magic=0xC5110002)],
+    ]
+
+
+def esp32_udp():
+    records = map(stream_captures.sent_steadily, _esp32_datagrams())
+    return [stream_captures.pcap_file(each) for each in records]
+
+
+def espectre_stream():
+    frames = stream_captures.espectre_frames(stream_captures.centred(4))
+    return [b"".join(frames), b"".join(frames + frames[:2])[30:]]
+
+
+def pcapng():
+    nexmon = captures.nexmon_records(_datagrams()[0])
+    ruview = stream_captures.sent_steadily(_esp32_datagrams()[1])
+    frame = ruview[0][16:]
+    simple = stream_captures.block(3, struct.pack("<I", len(frame)) + frame)
+    offset = stream_captures.interface(1, 0x94, -5) + stream_captures.packet_block(frame, 2**40, 2)
+    return [
+        b"".join(stream_captures.as_pcapng(nexmon)),
+        b"".join(stream_captures.as_pcapng(ruview[:2], ">") + stream_captures.as_pcapng(ruview)),
+        b"".join(stream_captures.as_pcapng(ruview[1:])) + offset,
+        stream_captures.section() + stream_captures.interface() + simple,
+    ]
+
+
+def http_responses():
+    return [
+        b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n3;a\r\nabc\r\n2\r\nde\r\n0\r\n",
+        b"HTTP/1.1 200 OK\r\nContent-Length: 5\r\n\r\nabcdefg",
+        b"HTTP/1.0 200 OK\n\nabcdefg",
+    ]
 
 
 def nexmon_udp():

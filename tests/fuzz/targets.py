@@ -39,6 +39,7 @@ from rfcrate.recipe import load_recipe
 from rfcrate_runtime.bundle.format import Bundle, Manifest
 from rfcrate_runtime.bundle.onnx_guard import require_self_contained
 from rfcrate_runtime.bundle.onnx_weights import with_weights_of
+from rfcrate_runtime.sources.http_stream import BadResponse, Response
 from tests.fuzz import seeds
 
 
@@ -86,6 +87,18 @@ def any_split(new_parser, data):
 wifi = partial(any_split, partial(open_parser, "fuzz"))
 a121 = partial(any_split, partial(A121Parser, "fuzz", CaptureOptions()))
 operanet = partial(any_split, partial(OperanetParser, "fuzz", None, CaptureOptions()))
+
+
+def http_response(data):
+    def body(chunks):
+        try:
+            return b"".join(map(Response().feed, chunks))
+        except BadResponse as refusal:
+            return refusal.cause
+
+    assert body([data]) == body(data[at : at + 1] for at in range(len(data)))
+    if isinstance(cause := body([data]), str):
+        raise InputError("http", cause, "")
 
 
 def nexmon_udp(data):
@@ -179,6 +192,10 @@ TARGETS = {
     "table": Target(table, seeds.tables),
     "nexmon-pcap": Target(wifi, seeds.nexmon_pcap),
     "nexmon-udp": Target(nexmon_udp, seeds.nexmon_udp),
+    "esp32-udp": Target(wifi, seeds.esp32_udp),
+    "espectre-stream": Target(wifi, seeds.espectre_stream),
+    "pcapng": Target(wifi, seeds.pcapng),
+    "http": Target(http_response, seeds.http_responses),
     "atheros": Target(wifi, seeds.atheros),
     "feitcsi": Target(wifi, seeds.feitcsi),
     "picoscenes": Target(wifi, seeds.picoscenes),

@@ -124,6 +124,7 @@ class AtherosDecoder(RecordDecoder):
     title = "Atheros CSI Tool"
     advice = "Record for longer, from a sender that uses 802.11n rates: other frames give no CSI."
     framer = AtherosFramer
+    suffix = ".ath"
     _has_started = False
 
     def decode(self, data: bytes, final: bool) -> list[Packets]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -9,6 +10,7 @@ from itertools import groupby
 from typing import ClassVar, TypeVar
 
 from rfcrate.array_types import Complexes, Floats
+from rfcrate.capture.cutting import Cutter
 from rfcrate.capture.framing.pcap import Datagram
 from rfcrate.capture.options import CaptureOptions
 from rfcrate.capture.packets import Layout, Packets
@@ -40,6 +42,10 @@ class Decoder(ABC):
         """All that it has had to warn of so far."""
         return ()
 
+    def cutter(self) -> Cutter | None:
+        """How to cut this stream into files. None if it cannot be."""
+        return None
+
 
 class DatagramDecoder(ABC):
     """Decodes a radio that sends UDP datagrams, whichever container they were kept in."""
@@ -50,6 +56,10 @@ class DatagramDecoder(ABC):
 
     def __init__(self, skipped: Counter[str], clock: Clock, transmitters: Transmitters) -> None:
         self.skipped, self.clock, self.transmitters = skipped, clock, transmitters
+
+    @classmethod
+    def starts_with_magic(cls, payload: bytes) -> bool:
+        return re.match(cls.magic, payload, re.DOTALL) is not None
 
     @staticmethod
     @abstractmethod
@@ -71,6 +81,10 @@ class DatagramDecoder(ABC):
     def begin_packets(payloads: list[bytes]) -> list[bool]:
         """Whether each of these consecutive datagrams is the first of its packet."""
         return [True] * len(payloads)
+
+    def belongs_in_take(self, datagram: Datagram) -> bool:  # noqa: ARG002
+        """Whether a recording should hold this datagram."""
+        return True
 
 
 def runs_of(

@@ -9,14 +9,15 @@ from typing import NamedTuple
 
 from rfcrate.capture import unsupported
 from rfcrate.capture.arrays.containers import holds_arrays
-from rfcrate.capture.framing import pcap
+from rfcrate.capture.cutting import Cutter
+from rfcrate.capture.framing import pcap, pcapng
 from rfcrate.capture.options import CaptureOptions
 from rfcrate.capture.packets import Layout, Packets
 from rfcrate.capture.parser import BLOCK_BYTES, UNSUPPORTED, Parser, describe_skipped
-from rfcrate.capture.wifi import atheros, feitcsi, intel5300, picoscenes
+from rfcrate.capture.wifi import atheros, espectre, feitcsi, intel5300, picoscenes
 from rfcrate.capture.wifi.array_files.decoder import ArrayFileDecoder
 from rfcrate.capture.wifi.clock import Clock
-from rfcrate.capture.wifi.datagrams import PcapDecoder
+from rfcrate.capture.wifi.datagrams import PcapDecoder, PcapngDecoder
 from rfcrate.capture.wifi.decoder import Decoder
 from rfcrate.capture.wifi.text import decoder as text
 from rfcrate.capture.wifi.transmitters import Transmitters
@@ -36,6 +37,8 @@ _SIGNATURES = [
     *(_Signature(*each, text.TextDecoder) for each in text.SIGNATURES),
     *(_Signature(*each, text.Utf16TextDecoder) for each in text.UTF16_SIGNATURES),
     _Signature(pcap.STREAM_SIGNATURE, pcap.STREAM_SIGNATURE_BYTES, PcapDecoder),
+    _Signature(pcapng.SIGNATURE, pcapng.SIGNATURE_BYTES, PcapngDecoder),
+    _Signature(espectre.SIGNATURE, espectre.SIGNATURE_BYTES, espectre.EspectreStreamDecoder),
     _Signature(picoscenes.SIGNATURE, picoscenes.SIGNATURE_BYTES, picoscenes.PicoScenesDecoder),
     _Signature(feitcsi.SIGNATURE, feitcsi.SIGNATURE_BYTES, feitcsi.FeitCsiDecoder),
     _Signature(atheros.SIGNATURE, atheros.SIGNATURE_BYTES, atheros.AtherosDecoder),
@@ -78,6 +81,9 @@ class RecognisingParser(Parser):
         if not self._clock.packets:
             raise self._no_packets(self._decoder)
         return runs
+
+    def cutter(self) -> Cutter | None:
+        return self._decoder.cutter() if self._decoder else None
 
     def read_all(self, blocks: Iterable[bytes]) -> list[Packets]:
         # No one waits for the first packets, so the transmitter is chosen from the whole file.

@@ -71,6 +71,7 @@ class FeitCsiDecoder(RecordDecoder):
     title = "FeitCSI"
     advice = "Record for longer, with the format and channel width that the transmitter uses."
     framer = FeitCsiFramer
+    suffix = ".feit"
 
     def read_record(self, buffer: bytes, start: int) -> Record:
         csi_bytes, chains, streams, tones, mac, time_us, flags = _FIELDS.unpack_from(buffer, start)

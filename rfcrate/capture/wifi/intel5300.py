@@ -24,6 +24,7 @@ from typing import Any
 import numpy as np
 
 from rfcrate.array_types import Array, Complexes, Ints
+from rfcrate.capture.cutting import Cutter, RecordCutter
 from rfcrate.capture.framing.binary import Framer
 from rfcrate.capture.packets import Layout, Packets
 from rfcrate.capture.wifi.clock import Clock
@@ -99,6 +100,9 @@ class IntelDecoder(Decoder):
     def __init__(self, skipped: Counter[str], clock: Clock, transmitters: Transmitters) -> None:
         super().__init__(skipped, clock, transmitters)
         self._framer = IntelFramer(skipped)
+
+    def cutter(self) -> Cutter:
+        return RecordCutter(".dat", self._framer.signatures)
 
     def decode(self, data: bytes, final: bool) -> list[Packets]:
         buffer, whole = self._framer.split(data, final)

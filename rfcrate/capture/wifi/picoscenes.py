@@ -64,6 +64,7 @@ class PicoScenesDecoder(RecordDecoder):
         "unsupported can be parsed with PicoScenes' own toolbox and given as an array."
     )
     framer = PicoScenesFramer
+    suffix = ".csi"
 
     def read_record(self, buffer: bytes, start: int) -> Record:
         rest_bytes, version, count = _FRAME.unpack_from(buffer, start)

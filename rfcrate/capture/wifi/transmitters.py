@@ -36,6 +36,10 @@ class Transmitters:
         self._announced: list[str] = []  # each that was chosen over others gets a warning
         self._waiting: list[Any] = []  # records that are held back until the choice is made
 
+    @property
+    def chosen(self) -> str | None:
+        return self._chosen
+
     def keep(self, records: list[Record], final: bool) -> list[Record]:
         """The chosen transmitter's records, with any that were held back and can now go."""
         macs = {record.mac for record in records}

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from rfcrate.array_types import Complexes
+from rfcrate.capture.cutting import Cutter, RecordCutter
 from rfcrate.capture.framing.binary import Framer
 from rfcrate.capture.packets import Layout, Packets
 from rfcrate.capture.wifi.clock import Clock
@@ -59,6 +60,7 @@ class HeaderFramer(Framer):
 
 class RecordDecoder(Decoder):
     framer: ClassVar[type[HeaderFramer]]
+    suffix: ClassVar[str]  # of a take's file name
 
     def __init__(self, skipped: Counter[str], clock: Clock, transmitters: Transmitters) -> None:
         super().__init__(skipped, clock, transmitters)
@@ -67,6 +69,9 @@ class RecordDecoder(Decoder):
     @abstractmethod
     def read_record(self, buffer: bytes, start: int) -> Record:
         """The whole record that the framer found at `start`, or SkipError."""
+
+    def cutter(self) -> Cutter:
+        return RecordCutter(self.suffix, self._framer.signatures)
 
     def decode(self, data: bytes, final: bool) -> list[Packets]:
         buffer, starts = self._framer.split(data, final)

@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from rfcrate_runtime.outputs.base import Output
 
 SOURCE_HELP = (
-    "A file, - for standard input, serial:///dev/ttyUSB0?baud=921600, COM3, udp://HOST:PORT "
-    "or tcp://HOST:PORT."
+    "A file, - for standard input, serial:///dev/ttyUSB0?baud=921600, COM3, udp://HOST:PORT, "
+    "tcp://HOST:PORT or http://HOST (ESPectre 3)."
 )
 
 SourceSpec = Annotated[str, Option("--source", metavar="SRC", help=SOURCE_HELP)]

@@ -12,8 +12,8 @@ from rfcrate.io.console import note, say
 from rfcrate_runtime.commands.signals import on_stop_signal
 
 SOURCE_HELP = (
-    "serial:///dev/ttyUSB0?baud=921600, udp://HOST:PORT, tcp://HOST:PORT, - for standard input, "
-    "or a file that is being written."
+    "serial:///dev/ttyUSB0?baud=921600, udp://HOST:PORT, tcp://HOST:PORT, http://HOST, "
+    "- for standard input, or a file that is being written."
 )
 
 

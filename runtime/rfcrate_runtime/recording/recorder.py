@@ -85,7 +85,7 @@ class Recorder:
             interrupted = source.reconnects != reconnects
             flaw = "the link was lost" if interrupted else quality.flaw(self._take_s)
             if flaw is None:
-                self._folder.add(take, self._timed.radio, label)
+                self._folder.add(take, self._timed.suffix, label)
                 self._prompter.show(f"saved: {quality.packets} packets, {quality.rate_hz:.0f} Hz")
                 self._prompter.end_line()
                 self._warn_about(quality, waited_s)

@@ -9,14 +9,16 @@ import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 
+from rfcrate.capture import open_parser
+from rfcrate.capture.framing.blocks import file_blocks
 from rfcrate.data.manifest.reading import MANIFEST_NAME, MAX_MANIFEST_BYTES
 from rfcrate.data.manifest.writing import as_cell
 from rfcrate.errors import InputError
 from rfcrate.io.files import read_bytes, read_text, sniff_encoding, write_atomic
 from rfcrate.simulate.data_sets.writing import NOTICE_FILE
-from rfcrate_runtime.recording.packet_cutter import SUFFIX_OF_RADIO
 
 TAKES = "takes"
 _OTHER_FOLDER_FIX = "Choose another --out; train takes several --data folders."
@@ -42,15 +44,17 @@ class TakeFolder:
         self._manifest_with({"path": "", "label": ""})  # fails now, not after the first take
 
     def check_radio(self, radio: str) -> None:
-        for other, suffix in SUFFIX_OF_RADIO.items():
-            if other != radio and any(self.path.glob(f"{TAKES}/*{suffix}")):
+        """Reads one take of each suffix, since radios can share a suffix or have several."""
+        takes = {take.suffix: take for take in sorted(self.path.glob(f"{TAKES}/[0-9]*"))}
+        for other in map(_radio_of, takes.values()):
+            if other not in (None, radio):
                 cause = f"holds takes from another radio ({other}, and this is {radio})"
                 raise InputError(self.path, cause, "Choose another --out.")
 
-    def add(self, take: bytes, radio: str, label: str) -> str:
+    def add(self, take: bytes, suffix: str, label: str) -> str:
         """The take is written before the row that lists it, so the manifest is always true."""
         with _locked(self.path):
-            name = self._unused_name(label, SUFFIX_OF_RADIO[radio])
+            name = self._unused_name(label, suffix)
             manifest = self._manifest_with({"path": name, "label": label})
             write_atomic(self.path / name, take)
             write_atomic(self._manifest, manifest)
@@ -109,6 +113,14 @@ class TakeFolder:
                 if "path" in columns:
                     return delimiter, columns
         raise InputError(self._manifest, "has no header with a 'path' column", _OTHER_FOLDER_FIX)
+
+
+def _radio_of(take: Path) -> str | None:
+    """None for a file that is no capture."""
+    try:
+        return open_parser(str(take)).read_all(islice(file_blocks(take), 4))[0].layout.radio
+    except InputError:
+        return None
 
 
 def _encoding_without_bom(data: bytes) -> str:

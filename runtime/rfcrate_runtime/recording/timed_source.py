@@ -12,7 +12,6 @@ from rfcrate_runtime.recording.packet_cutter import PacketCutter
 from rfcrate_runtime.sources import Source
 
 POLL_S = 0.1
-HEAD_BYTES = 64  # kept from the start of the stream: enough for a pcap's file header
 
 
 class Stopped(Exception):
@@ -39,20 +38,27 @@ class TimedSource:
         self._read_at_s = time.monotonic()
         self._quiet_s, self._quiet_bytes = 0.0, 0  # since the last packet
         self._pieces: deque[bytes] = deque()
-        self._cutter = self._recognise()
+        self.radio = self._wait_for_packet()
+        cutter = self.parser.cutter()
+        if cutter is None:
+            cause = "sends a table or another format that record cannot cut into takes"
+            fix = "Save each take as a file, or all lines with a label column, for train --data."
+            raise InputError(source.name, cause, fix)
+        self._format, self._cutter = cutter, PacketCutter(cutter)
         for _ in range(2):  # the first piece may be part of a record, and the next of a packet
             self._next_piece()
 
     @property
-    def radio(self) -> str:
-        return self._cutter.radio
+    def suffix(self) -> str:
+        """Of a take's file name."""
+        return self._format.suffix
 
     def read_seconds(self, seconds: float) -> bytes:
         """The raw bytes of the next `seconds`, which are a capture file by themselves."""
         end_s = self.time_s + seconds
-        pieces = [self._cutter.file_header]
+        pieces = [self._format.file_header()]
         while self.time_s < end_s:
-            pieces.append(self._next_piece())
+            pieces.append(self._format.for_file(self._next_piece()))
         return b"".join(pieces)
 
     def skip_backlog(self) -> None:
@@ -61,16 +67,12 @@ class TimedSource:
             self._parse(b"".join(self._pieces))
             self._pieces.clear()
 
-    def _recognise(self) -> PacketCutter:
-        head, radio = b"", None
+    def _wait_for_packet(self) -> str:
+        """The name of the radio, once the parser has given a packet."""
+        radio = None
         while radio is None:
-            data = self._read(POLL_S)
-            head = (head + data)[:HEAD_BYTES]
-            radio = self._parse(data)
-        if radio == "table":  # a take would lack the header that explains its columns
-            fix = "Save its lines with a label column, and give that log to train --data."
-            raise InputError(self.source.name, "sends a table, which record cannot cut", fix)
-        return PacketCutter(radio, head)
+            radio = self._parse(self._read(POLL_S))
+        return radio
 
     def _next_piece(self) -> bytes:
         while not self._pieces:

@@ -1,4 +1,4 @@
-"""Where a capture's bytes come from: a file, standard input, a serial port, UDP or TCP.
+"""Where a capture's bytes come from: a file, standard input, a serial port, UDP, TCP or HTTP.
 
 with open_source("serial:///dev/ttyUSB0?baud=921600") as source:
     while (data := source.read(timeout_s=0.1)) is not None:
@@ -16,6 +16,7 @@ from rfcrate.errors import InputError, suggest
 from rfcrate.io.console import warn
 from rfcrate_runtime.sources.base import Notify, Source
 from rfcrate_runtime.sources.files import ReadBlocks, open_path, open_standard_input
+from rfcrate_runtime.sources.http_stream import HttpSource
 from rfcrate_runtime.sources.network import TcpSource, UdpSource
 from rfcrate_runtime.sources.serial_port import SerialSource
 
@@ -25,6 +26,7 @@ _SOURCE_OF_SCHEME: dict[str, Callable[[str, Notify], Source]] = {
     "serial": SerialSource,
     "udp": UdpSource,
     "tcp": TcpSource,
+    "http": HttpSource,
 }
 # A known scheme with no slashes, as in udp:5500, is a mistyped URL unless a file has that name.
 _URL = re.compile(

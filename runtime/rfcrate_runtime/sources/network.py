@@ -9,10 +9,13 @@ import struct
 import sys
 import time
 from contextlib import suppress
+from functools import lru_cache
+from ipaddress import ip_address
 from urllib.parse import urlsplit
 
 from rfcrate.capture import datagram_stream_header, frame_datagram
 from rfcrate.capture.wifi import intel5300
+from rfcrate.capture.wifi.datagrams import is_csi_datagram
 from rfcrate.errors import InputError
 from rfcrate_runtime.sources.base import CHUNK_BYTES, Notify, ReconnectingSource, Source
 
@@ -20,7 +23,6 @@ LOOPBACK = "127.0.0.1"
 CONNECT_TIMEOUT_S = 2.0
 RECEIVE_BUFFER_BYTES = 2**21
 MAX_DATAGRAMS_PER_READ = 1024
-NEXMON_MAGIC = b"\x11\x11"
 # A peer that loses power does not close the connection. These probes notice in about 10 s.
 _KEEPALIVE = {"TCP_KEEPIDLE": 4, "TCP_KEEPINTVL": 2, "TCP_KEEPCNT": 3}
 _SO_TIMESTAMP = 29  # Linux's socket option, which Python's socket module lacks
@@ -41,8 +43,11 @@ class TcpSource(ReconnectingSource):
     silence_fix = "Check that the server sends a capture as soon as a client connects."
 
     def __init__(self, url: str, notify: Notify) -> None:
-        self._address = _address(url)
+        self._address = self._parse_url(url)
         super().__init__(url, notify)
+
+    def _parse_url(self, url: str) -> tuple[str, int]:
+        return _address(url)
 
     def _connect(self) -> None:
         try:
@@ -68,7 +73,10 @@ class TcpSource(ReconnectingSource):
 
 
 class UdpSource(Source):
-    """Nexmon's datagrams become a pcap stream. ESP32 lines and Intel records pass as they are."""
+    """Nexmon's, ESPectre's and RuView's datagrams become a pcap stream, as none has a clock.
+
+    ESP32 lines and Intel records pass as they are.
+    """
 
     def __init__(self, url: str, notify: Notify) -> None:  # noqa: ARG002 - UDP has no link to lose
         self.name = url
@@ -78,7 +86,7 @@ class UdpSource(Source):
         except OSError as error:
             fix = _LISTEN_FIX_OF_ERRNO.get(error.errno or 0, "Check the host and the port.")
             raise InputError(url, f"cannot listen there ({error.strerror})", fix) from None
-        self._is_nexmon: bool | None = None
+        self._is_pcap: bool | None = None
         self.silence_fix = f"Check that the radio sends to port {port}."
         if host == LOOPBACK:
             self.silence_fix += (
@@ -92,42 +100,49 @@ class UdpSource(Source):
             if len(data) >= CHUNK_BYTES or not _readable(self._socket, timeout_s):
                 break
             with suppress(BlockingIOError):  # the datagram failed its checksum
-                payload, arrival_s = self._datagram()
-                data += self._as_stream(payload, arrival_s)
+                data += self._as_stream(*self._datagram())
             timeout_s = 0  # wait only for the first datagram
         return bytes(data)
 
     def close(self) -> None:
         self._socket.close()
 
-    def _datagram(self) -> tuple[bytes, float]:
-        """The next payload and its time of arrival, which stands in for the clock Nexmon lacks.
+    def _datagram(self) -> tuple[bytes, float, bytes]:
+        """The next payload, its time of arrival, and its sender.
 
         The kernel's timestamp is used where there is one, as it is right even if the read is late.
         """
         if sys.platform != "linux":
-            return self._socket.recv(CHUNK_BYTES), time.time()
-        payload, stamps, _, _ = self._socket.recvmsg(CHUNK_BYTES, socket.CMSG_SPACE(_TIMEVAL.size))
+            payload, address = self._socket.recvfrom(CHUNK_BYTES)
+            return payload, time.time(), _sender(*address[:2])
+        stamp_bytes = socket.CMSG_SPACE(_TIMEVAL.size)
+        payload, stamps, _, address = self._socket.recvmsg(CHUNK_BYTES, stamp_bytes)
         if not stamps:
-            return payload, time.time()
+            return payload, time.time(), _sender(*address[:2])
         _level, _type, timeval = stamps[0]
         seconds, microseconds = _TIMEVAL.unpack(timeval)
-        return payload, seconds + microseconds / 1e6
+        return payload, seconds + microseconds / 1e6, _sender(*address[:2])
 
-    def _as_stream(self, payload: bytes, arrival_s: float) -> bytes:
-        if self._is_nexmon is None:  # the first CSI decides; other datagrams before it are dropped
-            if payload.startswith(NEXMON_MAGIC):
-                self._is_nexmon = True
-                return datagram_stream_header() + frame_datagram(payload, arrival_s)
+    def _as_stream(self, payload: bytes, arrival_s: float, sender: bytes) -> bytes:
+        if self._is_pcap is None:  # the first CSI decides; other datagrams before it are dropped
+            if is_csi_datagram(payload):
+                self._is_pcap = True
+                return datagram_stream_header() + frame_datagram(payload, arrival_s, sender)
             if b"CSI_DATA" not in payload and not intel5300.SIGNATURE.search(payload):
                 self.silence_fix = "Datagrams do come, but hold no CSI: check what sends them."
                 return b""
-            self._is_nexmon = False
-        if self._is_nexmon:
-            return frame_datagram(payload, arrival_s)
+            self._is_pcap = False
+        if self._is_pcap:
+            return frame_datagram(payload, arrival_s, sender)
         # An ESP32 may send each line as a datagram with no line end, which the parser needs.
         is_bare_line = payload.startswith(b"CSI_DATA") and payload.endswith((b"]", b']"'))
         return payload + b"\n" if is_bare_line else payload
+
+
+@lru_cache(maxsize=64)
+def _sender(host: str, port: int) -> bytes:
+    """As a pcap of IPv4 holds it. An IPv6 address gives its last four bytes."""
+    return ip_address(host).packed[-4:] + port.to_bytes(2, "big")
 
 
 def _readable(connection: socket.socket, timeout_s: float) -> bool:

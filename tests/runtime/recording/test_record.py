@@ -17,6 +17,7 @@ from rfcrate.simulate.live import LiveSimulation
 from rfcrate.simulate.radio.impairments import Impairments
 from rfcrate_runtime import sources
 from rfcrate_runtime.recording.packet_cutter import PacketCutter
+from tests.support import stream_captures as streams
 from tests.support.sources import Playback, free_port, nexmon_datagram
 
 QUICK = ("--takes", 1, "--seconds", 1, "--countdown", 0)
@@ -77,12 +78,63 @@ def test_each_take_is_a_whole_capture_of_the_radios_own_bytes(record, out, radio
 def test_each_piece_of_a_real_capture_is_one_whole_packet(shared_data, name):
     path = shared_data / "captures" / name
     data, whole = path.read_bytes(), read_capture(path)
-    cutter = PacketCutter(whole.format, data)
+    parser = open_parser(name)
+    parser.feed(data)
+    cutter = PacketCutter(parser.cutter())
     chunks = (data[at : at + 333] for at in range(0, len(data), 333))
     pieces = [piece for chunk in chunks for piece in cutter.cut(chunk)]
     assert data.startswith(b"".join(pieces))
-    (run,) = open_parser(name).read_all([cutter.file_header + pieces[-1]])
+    (run,) = open_parser(name).read_all([parser.cutter().file_header() + pieces[-1]])
     np.testing.assert_array_equal(run.csi, whole.csi[-2:-1])
+
+
+CHANNELS = [streams.centred(500, seed=node) for node in (0, 1)]
+ARRIVALS_S = (np.arange(500) + np.random.default_rng(0).uniform(0, 0.5, 500)) / 100
+
+
+def datagrams_of_two_nodes():
+    return [
+        streams.sent(streams.ruview_payload(CHANNELS[node][n], n, node), ARRIVALS_S[n])
+        for n in range(500)
+        for node in (0, 1)
+    ]
+
+
+def espectre_3():
+    times_us = np.round(1e6 * ARRIVALS_S).astype(int).tolist()
+    return b"".join(map(streams.espectre_frame, CHANNELS[0], range(500), times_us))
+
+
+@pytest.mark.parametrize(
+    ("build", "suffix", "node"),
+    [
+        (lambda: streams.pcap_file(datagrams_of_two_nodes()), ".pcap", None),
+        (lambda: streams.pcap_file(datagrams_of_two_nodes()), ".pcap", 1),
+        (lambda: b"".join(streams.as_pcapng(datagrams_of_two_nodes())), ".pcapng", None),
+        (lambda: b"".join(streams.as_pcapng(datagrams_of_two_nodes(), ">")), ".pcapng", 1),
+        (espectre_3, ".espectre", None),
+    ],
+)
+def test_takes_hold_one_device_and_replay_with_its_times(record, out, build, suffix, node):
+    assert record(build(), *(["--mac", node] if node else []), labels="a,b").returncode == 0
+    entries = read_data_set([out])
+    assert [entry.path.suffix for entry in entries] == [suffix] * 3
+    for entry in entries:
+        take, csi = read_capture(entry.path), CHANNELS[node or 0]
+        (first,) = np.flatnonzero((csi == take.csi[0, 0]).all(1))
+        span = slice(first, first + len(take.time_s))
+        np.testing.assert_array_equal(take.csi[:, 0, 0], csi[span])
+        np.testing.assert_allclose(take.time_s, ARRIVALS_S[span] - ARRIVALS_S[first], atol=2e-6)
+        assert (take.skipped, take.time_s[-1]) == ({}, pytest.approx(1, abs=0.05))
+
+
+def test_a_format_that_cannot_be_cut_is_refused(record, out):
+    header = b"type,mac,local_timestamp,secondary_channel,len,data\n"
+    values = streams.int8_pairs(CHANNELS[0][0])
+    line = b'CSI_DATA,1a:2b:3c:4d:5e:6f,%d,1,128,"%a"\n'
+    result = record(header + b"".join(line % (10_000 * n, list(values)) for n in range(400)))
+    assert (result.returncode, out.exists()) == (2, False)
+    assert "cannot cut into takes. Save each take as" in result.stderr
 
 
 def test_labels_are_interleaved_and_counted_down(record, out):

@@ -7,10 +7,12 @@ from rfcrate.data import read_data_set
 from rfcrate.errors import InputError
 from rfcrate_runtime.recording import take_writer
 from rfcrate_runtime.recording.take_writer import TakeFolder
+from tests.support.captures import esp32_line
+from tests.support.stream_captures import centred, pcap_file, ruview_payload, sent
 
 
 def add(path, take=b"take", label="wave", **cells):
-    return TakeFolder(path, cells).add(take, "esp32", label)
+    return TakeFolder(path, cells).add(take, ".csv", label)
 
 
 def test_recording_again_never_reuses_a_name(tmp_path):
@@ -73,7 +75,6 @@ def test_a_disk_that_fills_up_at_the_manifest_loses_no_take(tmp_path):
         ("out/SIMULATED.txt", "", "holds simulated data"),
         ("out/manifest.csv", "a,b\n", "no header"),
         ("out/manifest.csv", "path,label\n", "no 'user' column"),
-        ("out/takes/0001.dat", "", "another radio"),
     ],
 )
 def test_an_unfit_folder_is_refused_before_the_first_prompt(tmp_path, name, content, message):
@@ -81,3 +82,13 @@ def test_an_unfit_folder_is_refused_before_the_first_prompt(tmp_path, name, cont
     (tmp_path / name).write_text(content)
     with pytest.raises(InputError, match=message):
         TakeFolder(tmp_path / "out", {"user": "ana"}).check_radio("esp32")
+
+
+def test_the_radio_of_earlier_takes_is_told_from_their_bytes(tmp_path):
+    folder, bins = TakeFolder(tmp_path, {}), centred(1)[0]
+    folder.add(esp32_line(bins), ".csv", "wave")
+    folder.add(b"no capture", ".txt", "wave")
+    folder.add(pcap_file([sent(ruview_payload(bins), 0)]), ".pcap", "wave")
+    folder.check_radio("esp32")
+    with pytest.raises(InputError, match=r"another radio \(esp32, and this is nexmon"):
+        folder.check_radio("nexmon")

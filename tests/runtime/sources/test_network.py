@@ -11,6 +11,7 @@ from rfcrate.errors import InputError
 from rfcrate.simulate.live import LiveSimulation
 from rfcrate_runtime.sources import base, open_source
 from tests.support.sources import PATIENCE_S, free_port, nexmon_datagram, read_bytes, read_until
+from tests.support.stream_captures import centred, espectre_payload, ruview_payload
 
 
 @pytest.fixture
@@ -46,6 +47,25 @@ def test_nexmon_datagrams_become_a_pcap_with_their_times_of_arrival(udp):
     runs = open_parser("udp").read_all([data])
     assert [csi.flat[5] for run in runs for csi in run.csi] == [1 + 1j, 2 + 2j, 3 + 3j]
     assert np.diff(np.concatenate([run.time_s for run in runs])).min() > 0.045
+
+
+@pytest.mark.parametrize("build", [espectre_payload, ruview_payload])
+def test_an_esp32s_datagrams_keep_their_sender_and_time_of_arrival(udp, build):
+    source, send = udp
+    csi = centred(4)
+    send(b"SC, but no CSI")
+    send(ruview_payload(csi[0], magic=0xC5110002))
+    for n in range(3):
+        time.sleep(0.05)
+        send(build(csi[n], n))
+    with socket.socket(type=socket.SOCK_DGRAM) as other:
+        other.sendto(last := build(csi[3], 3), source._socket.getsockname())
+    parser = open_parser("udp")
+    (run,) = parser.read_all([read_until(source, lambda data: data.endswith(last))])
+    np.testing.assert_array_equal(run.csi[:, 0, 0], csi[:3])
+    assert np.diff(run.time_s).min() > 0.045
+    assert parser.skipped == {"other transmitter": 1}
+    assert "127.0.0.1, the most frequent" in parser.warnings[0]
 
 
 def test_esp32_lines_over_udp_need_no_line_ends(udp):

@@ -7,6 +7,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator
 
 from rfcrate.array_types import Floats
+from rfcrate.capture.cutting import Cutter, PatternCutter
 from rfcrate.capture.framing.integer_rows import int16_rows
 from rfcrate.capture.framing.lines import LineSplitter
 from rfcrate.capture.packets import Packets
@@ -77,6 +78,16 @@ class TextDecoder(Decoder):
         if self.on_labels:
             self.on_labels([record.labels for record in records], time_s)
         return runs_of([record.kind for record in records], records, time_s, self._reader.unpack)
+
+    def cutter(self) -> Cutter | None:
+        """Only for lines as an ESP32 prints them: a take would lack the header that others need."""
+        if not isinstance(self._reader, Esp32Lines):
+            return None
+        header = self._reader.header
+        if header and header.columns and not header.is_as_printed:
+            return None
+        line_start = "CSI_DATA,".encode("utf-16-le" if self.is_utf16 else "ascii")
+        return PatternCutter(".csv", re.compile(line_start))
 
     def warnings(self) -> Iterator[str]:
         if self._lacks_times:
