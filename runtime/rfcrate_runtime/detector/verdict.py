@@ -69,7 +69,7 @@ def judge(evidence: Evidence) -> Verdict:
         or _serial_overrun(evidence)
         or _too_slow(evidence.reception)
         or _too_noisy(evidence.rest_db)
-        or Verdict(READY, "check that your gesture shows as motion, then run rfcrate record.")
+        or Verdict(READY, "if your gesture shows as motion, run rfcrate record.")
     )
 
 
