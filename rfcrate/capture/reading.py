@@ -79,10 +79,7 @@ class Capture:
 
 
 def read_packets(path: Path, parser: Parser) -> list[Packets]:
-    """Every packet of a file whose times can be trusted: a stuck clock is an error.
-
-    The files of a data set tend to share their faults, so each warning is printed once a folder.
-    """
+    """Every packet of a file whose times can be trusted: a stuck clock is an error."""
     runs = parser.read_all(file_blocks(path))
     if parser.clock_stuck:
         fix = "Give the rate at which they were sent, as in --rate 100."
@@ -90,12 +87,17 @@ def read_packets(path: Path, parser: Parser) -> list[Packets]:
     warnings = list(parser.warnings)
     if parser.skipped[DAMAGED] > _MAX_DAMAGED_PER_PACKET * sum(map(len, runs)):
         warnings.append("many of its records are damaged; rfcrate inspect counts them")
+    report_once(path, warnings)
+    return runs
+
+
+def report_once(path: Path, warnings: Iterable[str]) -> None:
+    """The files of a data set tend to share their faults, so each is printed once a folder."""
     for warning in warnings:
         key = Path(path).parent, warning
         if key not in _reported:
             _reported.add(key)
             warn(f"{path}: {warning}")
-    return runs
 
 
 def read_capture(path: Path, options: CaptureOptions | None = None) -> Capture:

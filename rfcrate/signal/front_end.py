@@ -62,6 +62,7 @@ class FrontEnd(Settings, ABC):
     measures_motion: ClassVar[bool] = True  # whether `Hops.motion_db` means anything
     has_static_channel: ClassVar[bool] = False  # whether mean amplitude fingerprints the room
     sender_option: ClassVar[str | None] = "mac"  # the CaptureOptions field that picks packets
+    later_fields: ClassVar[tuple[str, ...]] = ("declared",)  # those that format 1 does not have
 
     kind: str
     layout: Layout | None = None  # the links and subcarriers in use; found from the training data
@@ -69,11 +70,12 @@ class FrontEnd(Settings, ABC):
     declared: Declared = Declared()  # the --values, --order and --rate of training
 
     @model_serializer(mode="wrap")
-    def _without_empty_declaration(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """A bundle's content id hashes this, and must not change for one that declares nothing."""
+    def _without_unused_fields(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A bundle's content id hashes this, and must not change for one of format 1."""
         fields: dict[str, Any] = dump(self)
-        if self.declared == Declared():
-            fields.pop("declared", None)
+        for name in self.later_fields:
+            if getattr(self, name) == type(self).model_fields[name].default:
+                fields.pop(name, None)
         return fields
 
     @field_validator("arrays")
@@ -185,7 +187,7 @@ class FrontEnd(Settings, ABC):
             return parser
         rate_hz = options.rate_hz or self.arrays.rate_hz
         arrays = self.arrays.model_copy(update={"rate_hz": rate_hz})
-        return ArrayParser(source, arrays, self._arrangement())
+        return ArrayParser(source, arrays, self._arrangement(options))
 
     def blocks(self, path: Path) -> Iterator[bytes] | None:  # noqa: ARG002
         """What to feed the parser for the recording at `path`, if not simply that file's bytes."""
@@ -200,7 +202,8 @@ class FrontEnd(Settings, ABC):
         Without `time_s`, the packets are taken to be evenly spaced.
         """
         rate_hz = (self.arrays and self.arrays.rate_hz) or self._default_packet_rate_hz()
-        return self._arrangement().packets(csi, time_s, rate_hz, "the array")
+        arrangement = self._arrangement(self.declared.fill(DEFAULT_OPTIONS))
+        return arrangement.packets(csi, time_s, rate_hz, "the array")
 
     def tokenise(self, recording: Iterable[Packets], source: object) -> Hops:
         """All the hops of one recording, through the same stream as the live loop."""
@@ -260,10 +263,13 @@ class FrontEnd(Settings, ABC):
     def _radio_parser(self, source: str, options: CaptureOptions) -> Parser:
         return open_parser(source, options)
 
-    def _arrangement(self) -> Arrangement:
-        axes = self.arrays.axes if self.arrays else (TIME, *self.packet_axes)
+    def _arrangement(self, options: CaptureOptions) -> Arrangement:
         layout = self.fitted_layout if self.is_fitted else None
-        return Arrangement(axes, self.packet_axes, layout)
+        if self.arrays is None:
+            return Arrangement((TIME, *self.packet_axes), self.packet_axes, layout)
+        return Arrangement(
+            self.arrays.axes, self.packet_axes, layout, options.values, options.order
+        )
 
     def _default_packet_rate_hz(self) -> float:
         """The rate of an array that comes with no times and no declared rate."""

@@ -16,7 +16,7 @@ from rfcrate.recipe import shipped_recipes
 from rfcrate_runtime.bundle.format import Manifest
 from rfcrate_runtime.heads.descriptors import describe
 from rfcrate_runtime.heads.kernel import Head
-from tests.support import captures, chip_captures, stream_captures
+from tests.support import array_files, captures, chip_captures, stream_captures
 from tests.support import tables as made_up
 from tests.support.a121 import noise, recording, subsweep
 from tests.support.captures import MAC, OTHER_MAC, channel
@@ -217,6 +217,31 @@ def matlab_files():
     from scipy.io import savemat
 
     return _array_files(savemat, lambda file, named: savemat(file, named, do_compression=True))
+
+
+def _traces():
+    structs = [array_files.csi_tool_struct(channel(2, 1, 30), time_us) for time_us in (0, 9000)]
+    return [*structs, None], array_files.StructArray(structs)
+
+
+def matlab_hdf5():
+    variables = [*_traces(), array_files.ht20_channel(3)]
+    return [array_files.mat_v73(csi=each) + b"\0" for each in variables]
+
+
+def array_captures():
+    """The zip files are few, since their checksums stop most mutations."""
+    csi = array_files.ht20_channel(3)
+    polar = {"amp": np.abs(csi), "phase": np.angle(csi), "t": np.arange(3) / 50}
+    ints = array_files.esp32_rows(csi)
+    files = [
+        *(array_files.mat_v7(False, csi=trace) for trace in _traces()),
+        array_files.mat_v7(False, **polar),
+        array_files.mat_v7(False, csi_data=ints, duration_ms=20, num_subcarriers=64),
+        array_files.mat_v7(False, csi=channel(2, 1, 1, 2), subcarriers=[1, 2], rx=[1], t=[0, 0.1]),
+        array_files.espectre_npz(csi, device_ticks_us=[1, 9, 20], ltf_type=["a", "a", "b"]),
+    ]
+    return [*(file + b"\0" for file in files), 2 * array_files.npy(ints) + b"\1"]
 
 
 def manifests():

@@ -1,7 +1,7 @@
 """For each reader of outside bytes: what must hold for any input, and inputs to start from.
 
 A target may refuse its input with an InputError. Any other exception or warning is a fault, and so
-is a result that depends on how the bytes were split. tests/test_fuzz_targets.py runs these in CI.
+is a result that depends on how the bytes were split. test_targets.py runs these in CI.
 """
 
 import io
@@ -116,6 +116,13 @@ def table(data):
         assert 0 <= stretch.start_s <= stretch.end_s
 
 
+def array_capture(data):
+    """The last byte chooses what is declared."""
+    values = (None, "qi", "amplitude-phase")[sum(data[-1:]) % 3]
+    options = CaptureOptions(values=values, fallback_rate_hz=50)
+    any_split(partial(open_parser, "fuzz", options), data[:-1])
+
+
 def dca1000(data):
     """The last byte chooses one radar or two."""
     frame = Frame(1 + sum(data[-1:]) % 2, chirps=3, receivers=2, samples=4)
@@ -204,6 +211,8 @@ TARGETS = {
     "operanet": Target(operanet, seeds.operanet),
     "numpy": Target(arrays, seeds.numpy_files),
     "matlab": Target(arrays, seeds.matlab_files),
+    "matlab-hdf5": Target(array_capture, seeds.matlab_hdf5),
+    "array-capture": Target(array_capture, seeds.array_captures),
     "manifest": Target(manifest, seeds.manifests),
     "recipe": Target(recipe, seeds.recipes),
     "bundle": Target(bundle, seeds.bundles),

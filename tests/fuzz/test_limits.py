@@ -103,6 +103,13 @@ def mat_of_empty_elements(count=2_000_000):
     return mat(zlib.compress(struct.pack("<II", 14, 16 + 8 * count) + flags + bytes(8 * count), 1))
 
 
+def mat_of_structs_without_fields(count=2**31):
+    flags, shape = struct.pack("<4I", 6, 8, 2, 0), struct.pack("<4I", 5, 8, 1, count)
+    name_and_fields = struct.pack("<HH4sHHI", 1, 1, b"s", 5, 4, 32) + struct.pack("<II", 1, 0)
+    matrix = flags + shape + name_and_fields
+    return mat(zlib.compress(struct.pack("<II", 14, len(matrix)) + matrix))
+
+
 def bundle_with(graph=seeds.EMPTY_MODEL, **front_end):
     text, _, *parts = seeds.bundle_members()[0].split(seeds.SEPARATOR)
     values = json.loads(text.replace(b"HASHES", b'"HASHES"'))
@@ -156,6 +163,7 @@ REFUSALS = [
     ("array", long_directory, "more than 256 members", 0),
     ("array", lambda: mat(b"\x78\x9c" + deflated_zeros(256)), "would unpack", 0),
     ("array", mat_of_empty_elements, "damaged .mat", 0),
+    ("capture", mat_of_structs_without_fields, "over 1,048,576 cells", 0),
     ("manifest", lambda: b"path\n", "limit of 256 MiB", 2**28 + 1),
     ("manifest", lambda: b"path\n" + b"a\n" * 2_000_000, "more than 2,000,000 lines", 0),
     ("manifest", lambda: b"path\n" + (b"," * 999 + b"\n") * 20_100, "20,000,000 cells", 0),

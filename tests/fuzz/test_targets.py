@@ -1,4 +1,4 @@
-"""The fuzz targets on their seeds, and on seeded mutations of them. fuzz/ has the long runs."""
+"""The fuzz targets on their seeds, and on seeded mutations of them. __main__.py fuzzes longer."""
 
 from functools import cache
 

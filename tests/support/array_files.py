@@ -1,4 +1,4 @@
-"""Array files as NumPy and ESPectre save them."""
+"""Array files as NumPy, MATLAB and ESPectre save them."""
 
 import io
 
@@ -42,3 +42,81 @@ def espectre_npz(csi, chip="c3", order="fft", **keys):
         "duration_ms": 10.0 * (len(csi) - 1),
     }
     return npz(**{key: value for key, value in (usual | keys).items() if value is not None})
+
+
+def csi_tool_struct(chains, time_us=0, antennas=(0, 1, 2), rate=0x101):
+    """What read_bf_file makes of `captures.intel_record` with the same arguments."""
+    csi, perm = chains.swapaxes(0, 1).astype(complex), np.array([antennas]) + 1.0
+    if len(chains) == 3 and perm.sum() == 6:
+        csi[:, list(antennas)] = csi.copy()
+    fields = {"timestamp_low": time_us % 2**32, "Nrx": len(chains), "rate": rate}
+    numbers = {name: np.array([[value]], float) for name, value in fields.items()}
+    return {**numbers, "perm": perm, "csi": csi}
+
+
+class StructArray(list):
+    """Of dicts. In the variables below, a plain list is a cell array and None an empty cell."""
+
+
+def mat_v7(compressed=True, **variables):
+    from scipy.io import savemat
+
+    def stored(value):
+        if isinstance(value, StructArray):
+            dtype = [(name, object) for name in value[0]]
+            return np.array([[tuple(each.values()) for each in value]], dtype)
+        if not isinstance(value, list):
+            return np.zeros((0, 0)) if value is None else value
+        cells = np.empty((len(value), 1), object)
+        for index, each in enumerate(value):
+            cells[index, 0] = stored(each)
+        return cells
+
+    file = io.BytesIO()
+    savemat(
+        file, {name: stored(each) for name, each in variables.items()}, do_compression=compressed
+    )
+    return file.getvalue()
+
+
+def mat_v73(edit=None, **variables):
+    """`edit` is called with the open HDF5 file, at the end."""
+    import h5py
+
+    def references(group, name, values):
+        pool = group.file.require_group("#refs#")
+        found = [write(pool, str(len(pool)), value).ref for value in values]
+        return group.create_dataset(name, data=np.array([found], h5py.ref_dtype))
+
+    def write(group, name, value):
+        if isinstance(value, StructArray):
+            node, kind = group.create_group(name), "struct"
+            for field in value[0]:
+                references(node, field, [each[field] for each in value])
+        elif isinstance(value, list):
+            node, kind = references(group, name, value), "cell"
+        elif isinstance(value, dict):
+            node, kind = group.create_group(name), "struct"
+            for field, each in value.items():
+                write(node, field, each)
+        elif value is None:
+            node, kind = group.create_dataset(name, data=np.zeros(2, "u8")), "double"
+            node.attrs["MATLAB_empty"] = np.uint8(1)
+        elif isinstance(value, str):
+            node, kind = group.create_dataset(name, data=np.uint16([[*value.encode()]]).T), "char"
+        else:
+            array, part = np.atleast_2d(value).T, np.asarray(value).real.dtype
+            if array.dtype.kind == "c":
+                array = np.ascontiguousarray(array).view([("real", part), ("imag", part)])
+            node = group.create_dataset(name, data=array)
+            kind = {"float64": "double", "float32": "single"}.get(part.name, part.name)
+        node.attrs["MATLAB_class"] = np.bytes_(kind)
+        return node
+
+    file = io.BytesIO()
+    with h5py.File(file, "w", userblock_size=512) as top:
+        for name, value in variables.items():
+            write(top, name, value)
+        if edit:
+            edit(top)
+    return b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM".ljust(388, b"\0") + file.getvalue()[512:]

@@ -5,14 +5,14 @@ from __future__ import annotations
 import io
 import math
 import re
+from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import dataclass, field
-from itertools import islice
 
 import numpy as np
 
 from rfcrate.array_types import Array
-from rfcrate.capture.arrays.matlab import numeric_variables
+from rfcrate.capture.arrays import matlab, matlab_hdf5
+from rfcrate.capture.arrays.contents import MAX_CELLS, Contents
 from rfcrate.errors import InputError
 from rfcrate.io.zips import MAX_BYTES, open_zip, unpacked_limit
 
@@ -20,7 +20,6 @@ NPY_MAGIC, ZIP_MAGIC, MAT_MAGIC = b"\x93NUMPY", b"PK\x03\x04", b"MATLAB "
 MAGICS = {"npy": NPY_MAGIC, "npz": ZIP_MAGIC, "mat": MAT_MAGIC}
 MAGIC_BYTES = max(map(len, MAGICS.values()))
 MAX_VALUES = MAX_BYTES // 8  # of one array: as complex64, they take that much
-_MAX_NAMED = 20
 _MAX_NPY_HEADER_BYTES = 10_000
 _MAX_AXES = 32  # numpy 1's own limit
 _NPY_PREFIX_BYTES = 12  # the magic, the version, and the header's length
@@ -28,24 +27,7 @@ NUMERIC_KINDS = "cfiu"  # numpy's dtype.kind: complex, float, signed and unsigne
 _NUMERIC_HEADER = re.compile(NPY_MAGIC + rb".{4,6}\{'descr': '[<>|][cfiu]", re.DOTALL)
 _NOTE_HEADER = re.compile(NPY_MAGIC + rb".{4,6}\{'descr': '[<>|](?:b1|[SU][1-9])", re.DOTALL)
 _NOTE_KINDS = "bSU"
-_MAX_TEXT_BYTES = 256
 _ZIP_NAME_OFFSET = 30  # of its first member; the name's length is 4 bytes earlier
-
-
-@dataclass(frozen=True)
-class Contents:
-    """What an `.npz` or `.mat` file holds, by name."""
-
-    arrays: dict[str, Array]  # of numbers
-    notes: dict[str, Array] = field(default_factory=dict)  # of text or booleans
-
-    def text(self, name: str) -> str:
-        """The short, printable text of this name, or else ""."""
-        note = self.notes.get(name)
-        if note is None or note.size != 1 or note.nbytes > _MAX_TEXT_BYTES:
-            return ""
-        text = note.tobytes().replace(b"\0", b"").decode(errors="replace")  # ASCII, however wide
-        return text if text.isprintable() else ""
 
 
 def container(head: bytes) -> str | None:
@@ -96,31 +78,15 @@ def first_npy(
     return values.reshape(shape, order="F" if is_fortran else "C"), end
 
 
-def read_contents(data: bytes, source: object) -> Contents:
-    """The variables of a whole `.npz` or `.mat` file."""
+def read_contents(data: bytes, source: object, fields: Collection[str] = ()) -> Contents:
+    """The variables of a whole `.npz` or `.mat` file. Of MATLAB's structs, only `fields`."""
     if container(data) == "npz":
         return _npz_members(data, source)
-    if data.startswith(b"MATLAB 7.3"):
-        raise InputError(source, "is a MATLAB 7.3 (HDF5) file", "In MATLAB, save it with -v7.")
-    limit = unpacked_limit(len(data))
-    try:
-        arrays = numeric_variables(data, limit)
-    except OverflowError:
-        cause = f"would unpack to over the limit of {limit >> 20} MiB for a file of its size"
-        raise InputError(source, cause, "Split it, or save it with -v6.") from None
-    except ValueError as error:
-        raise _damaged(source, "mat") from error
-    if any(_has_too_many_values(array.shape) for array in arrays.values()):
+    read = matlab_hdf5.variables if matlab_hdf5.is_hdf5(data) else _level_5_variables
+    contents = read(data, source, fields)
+    if any(_has_too_many_values(array.shape) for array in contents.arrays.values()):
         raise too_large(source)
-    return Contents(arrays)
-
-
-def describe_contents(contents: Contents) -> str:
-    arrays = contents.arrays
-    named = [f"{name:.80} {list(each.shape)}" for name, each in islice(arrays.items(), _MAX_NAMED)]
-    if len(arrays) > _MAX_NAMED:
-        named.append("...")
-    return ", ".join(named) or "none"
+    return contents
 
 
 def too_large(source: object) -> InputError:
@@ -133,8 +99,22 @@ def _has_too_many_values(shape: tuple[int, ...]) -> bool:
     return math.prod(length for length in shape if length) > MAX_VALUES
 
 
+def _level_5_variables(data: bytes, source: object, fields: Collection[str]) -> Contents:
+    limit = unpacked_limit(len(data))
+    try:
+        return matlab.variables(data, limit, fields)
+    except OverflowError:
+        cause = f"would unpack to over the limit of {limit >> 20} MiB for a file of its size"
+        raise InputError(source, cause, "Split it, or save it with -v6.") from None
+    except matlab.TooManyCellsError:
+        cause = f"holds over {MAX_CELLS:,} cells or structs"
+        raise InputError(source, cause, "Split it into recordings.") from None
+    except ValueError as error:
+        raise _damaged(source, "mat") from error
+
+
 def _npz_members(data: bytes, source: object) -> Contents:
-    members = Contents({})
+    members = Contents()
     with open_zip(io.BytesIO(data), source, "Save the signal again, with numpy.savez.") as archive:
         for name in archive.sizes:
             content = archive.read(name)

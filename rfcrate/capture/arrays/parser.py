@@ -10,9 +10,13 @@ from pydantic import Field, model_validator
 
 from rfcrate.array_types import Array, Complexes, Floats
 from rfcrate.capture.arrays import containers
+from rfcrate.capture.arrays.contents import Contents
+from rfcrate.capture.arrays.pairs import looks_interleaved
 from rfcrate.capture.options import RATE_RANGE_HZ
 from rfcrate.capture.packets import MAX_AXIS_LENGTH, Layout, Packets
 from rfcrate.capture.parser import CUT, Parser
+from rfcrate.capture.rows.encoding import Encoding, with_phase_unit
+from rfcrate.capture.rows.row_format import first_rows
 from rfcrate.errors import InputError, suggest
 from rfcrate.io import zips
 from rfcrate.io.settings import Settings
@@ -21,6 +25,12 @@ TIME, IQ = "time", "iq"  # `iq` has length 2: the real and the imaginary part
 RADIO = "array"
 MAX_DURATION_S = 1e9  # over 30 years: times that span more are in a smaller unit than seconds
 _REAL_KINDS = "fiu"  # numpy's dtype.kind: float, signed and unsigned integer
+_PAIRS = ("iq", "qi", "amplitude-phase")  # of options.Values
+_LOOKS_INTERLEAVED = "its signed whole numbers look like I and Q in turn"
+_DECLARE_VALUES = (
+    "with --values qi (imaginary part first, as from an ESP32), --values iq (real part first) or, "
+    "if each is a real value, --values amplitude"
+)
 
 
 class ArrayFormat(Settings):
@@ -52,6 +62,8 @@ class Arrangement:
     axes: tuple[str, ...]  # of the user's array; one that is left out has length 1
     packet_axes: tuple[str, str, str]
     layout: Layout | None  # what the model needs, once that is known
+    values: str | None = None  # one of options.Values. Pairs lie along `iq`, or else the last axis
+    order: str | None = None  # one of options.Order, along the last of `packet_axes`
 
     def packets(
         self, array: Array, time_s: Array | None, rate_hz: float, source: object
@@ -70,6 +82,8 @@ class Arrangement:
         axes = self.axes
         if TIME not in axes and array.ndim == len(axes) + 1:  # several packets, stacked
             axes = (TIME, *axes)
+        if self.values in _PAIRS and array.dtype.kind in _REAL_KINDS and array.ndim == len(axes):
+            array, axes = self._paired(array, axes, self.values, source)
         found = self._checked_lengths(array, axes, source)
         order = (TIME, *self.packet_axes, IQ)
         transposed = array.transpose([axes.index(name) for name in order if name in axes])
@@ -79,7 +93,34 @@ class Arrangement:
             values = parts[..., 0].astype(np.complex64, order="C")
             if IQ in axes:
                 values.imag = parts[..., 1]
-        return values
+        return np.fft.fftshift(values, axes=-1) if self.order == "fft" else values
+
+    def may_misread(self, array: Array) -> bool:
+        """Whether nothing says that the array holds pairs, and yet it seems to."""
+        if self.values or IQ in self.axes or set(self.axes) == {TIME}:
+            return False
+        axes = self.axes if array.ndim == len(self.axes) else (TIME, *self.axes)
+        return looks_interleaved(np.moveaxis(array, _axis_of_pairs(axes), -1))
+
+    @staticmethod
+    def _paired(
+        array: Array, axes: tuple[str, ...], values: str, source: object
+    ) -> tuple[Array, tuple[str, ...]]:
+        """The complex values that the array's pairs spell, and their axes."""
+        axis = _axis_of_pairs(axes)
+        rows = np.moveaxis(array, axis, -1)
+        if rows.shape[-1] % 2 or axes[axis] == TIME:
+            cause = f"its array {list(array.shape)} has no pairs along the axis '{axes[axis]}'"
+            raise InputError(source, cause, "Check --values, and the axes in the recipe.")
+        if axes[axis] == IQ and rows.shape[-1] != 2:
+            return array, axes  # to be refused for its shape
+        encoding = Encoding(values)
+        if values == "amplitude-phase" and rows.any():
+            encoding = with_phase_unit(encoding, first_rows(rows, source), source)
+        paired = encoding.decode(rows)
+        if axes[axis] == IQ:
+            return paired[..., 0], axes[:axis] + axes[axis + 1 :]
+        return np.moveaxis(paired, -1, axis), axes
 
     def _checked_lengths(
         self, array: Array, axes: tuple[str, ...], source: object
@@ -160,12 +201,12 @@ class ArrayParser(Parser):
             cause = "is not a .npy, .npz or .mat file" if self._pending else "is empty"
             raise InputError(self._source, cause, "This recipe reads arrays; give it one.")
 
-    def _signal(self, contents: containers.Contents) -> Array:
+    def _signal(self, contents: Contents) -> Array:
         """The declared variable, or else the only one that is not the times."""
         name, arrays = self._declared.variable, contents.arrays
         others = set(arrays) - {self._declared.times}
         if name is None and len(others) != 1:
-            cause = f"expected one array of numbers, found {containers.describe_contents(contents)}"
+            cause = f"expected one array of numbers, found {contents}"
             raise InputError(self._source, cause, "Name the signal in front_end.arrays.variable.")
         array = self._variable(arrays, name or others.pop())
         if self._container != "mat":
@@ -191,11 +232,27 @@ class ArrayParser(Parser):
         if given is not None and len(packets) and not _are_seconds(packets.time_s):
             cause = f"the times in '{times}' are not finite, go back, or span over 30 years"
             raise InputError(self._source, cause, "Give seconds that never decrease.")
+        if not self._steps and self._arrangement.may_misread(array):
+            self._ask_for_values()
         first = self._steps
         self._steps += len(packets)
         if rate_hz:  # counted from the first array, so that joining or splitting changes nothing
             return replace(packets, time_s=np.arange(first, self._steps) / rate_hz)
         return replace(packets, time_s=packets.time_s - packets.time_s[:1])
+
+    def _ask_for_values(self) -> None:
+        """A model that was trained on such numbers as real values must go on working."""
+        if self._arrangement.layout is None:
+            raise InputError(
+                self._source, _LOOKS_INTERLEAVED, f"Say what they are {_DECLARE_VALUES}."
+            )
+        taken = f"{_LOOKS_INTERLEAVED}, but are taken for real values; train {_DECLARE_VALUES}"
+        self._add_warnings([taken])
+
+
+def _axis_of_pairs(axes: tuple[str, ...]) -> int:
+    others = [axis for axis, name in enumerate(axes) if name != TIME]
+    return axes.index(IQ) if IQ in axes else max(others, default=0)
 
 
 def _are_seconds(times: Floats) -> bool:

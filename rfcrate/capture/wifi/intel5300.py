@@ -39,7 +39,7 @@ BAD_ANTENNAS = "impossible antenna order"
 
 _CSI_CODE = 0xBB
 _SELECTION_OFFSET = 18
-_FLAG_40_MHZ = 0x0800
+FLAG_40_MHZ = 0x0800
 _SHAPES = list(product((1, 2, 3), repeat=2))  # (chains, streams)
 _FIELDS = np.dtype(
     {
@@ -115,7 +115,7 @@ class IntelDecoder(Decoder):
             possible = antennas > 0
             self.skipped[BAD_ANTENNAS] += int((~possible).sum())
             starts, headers, antennas = starts[possible], headers[possible], antennas[possible]
-        is_40_mhz = headers["rate_flags"] & _FLAG_40_MHZ
+        is_40_mhz = headers["rate_flags"] & FLAG_40_MHZ
         kinds = is_40_mhz | (headers["streams"] << 3) | antennas  # `_layout` takes it apart
         time_s = self.clock.seconds(headers["time_us"].tolist())
         return runs_of(kinds.tolist(), starts.tolist(), time_s, partial(_unpack, buffer))
@@ -153,7 +153,7 @@ def _layout(kind: int) -> Layout:
         radio="intel5300",
         rx=tuple(antenna for antenna in range(3) if kind & (1 << antenna)),
         tx=tuple(range((kind >> 3) & 0b11)),
-        subcarriers=SUBCARRIERS_40_MHZ if kind & _FLAG_40_MHZ else SUBCARRIERS_20_MHZ,
+        subcarriers=SUBCARRIERS_40_MHZ if kind & FLAG_40_MHZ else SUBCARRIERS_20_MHZ,
     )
 
 

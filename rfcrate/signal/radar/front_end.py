@@ -13,7 +13,8 @@ from pydantic import Field, PositiveInt, model_validator
 from rfcrate.array_types import Complexes, Floats
 from rfcrate.capture import CaptureOptions, Parser
 from rfcrate.capture.packets import Layout, Packets
-from rfcrate.capture.radar.dca1000 import Dca1000Parser, Frame, recording_blocks
+from rfcrate.capture.radar.dca1000 import Dca1000Parser, Frame, Numbers, recording_blocks
+from rfcrate.capture.reading import report_once
 from rfcrate.signal.complex_math import power
 from rfcrate.signal.front_end import DEFAULT_OPTIONS
 from rfcrate.signal.hops import Hops
@@ -35,6 +36,7 @@ class FmcwFrontEnd(FrameFrontEnd):
     packet_axes = ("rx", "chirp", "sample")
     image_axis_names = ("Range bin", "Azimuth bin")
     sender_option = None
+    later_fields = (*FrameFrontEnd.later_fields, "lanes", "numbers")
 
     kind: Literal["fmcw"] = "fmcw"
     radars: tuple[FolderName, ...] = Field((), max_length=8)  # subfolders; () is a single file
@@ -42,6 +44,8 @@ class FmcwFrontEnd(FrameFrontEnd):
     chirps: int = Field(192, ge=2, le=4096)  # in a frame, of all transmitters together
     receivers: int = Field(4, ge=1, le=64)
     samples: int = Field(256, ge=8, le=4096, multiple_of=2)  # in a chirp
+    lanes: Literal[2, 4] = 2  # of LVDS, which set the order of the samples: 4 on an AWR1243
+    numbers: Numbers = "twos-complement"
     # Positions (across, up) in half wavelengths, in the order in which they chirp.
     transmitters: tuple[tuple[float, float], ...] = Field(
         IWR1843_TRANSMITTERS, min_length=1, max_length=16
@@ -64,6 +68,8 @@ class FmcwFrontEnd(FrameFrontEnd):
             raise ValueError(
                 f"{len(self.transmitters)} transmitters cannot share {self.chirps} chirps"
             )
+        if self.lanes == 4 and self.receivers > 4:
+            raise ValueError("4 lanes carry at most 4 receivers")
         if self.doppler_bins > loops:
             raise ValueError(f"doppler_bins can be at most {loops}, the chirps of one transmitter")
         if self.first_range_bin + self.range_bins > self.samples:
@@ -76,7 +82,8 @@ class FmcwFrontEnd(FrameFrontEnd):
 
     @property
     def frame(self) -> Frame:
-        return Frame(len(self.radars) or 1, self.chirps, self.receivers, self.samples)
+        radars = len(self.radars) or 1
+        return Frame(radars, self.chirps, self.receivers, self.samples, self.lanes, self.numbers)
 
     @property
     def fitted_layout(self) -> Layout:
@@ -132,9 +139,12 @@ class FmcwFrontEnd(FrameFrontEnd):
 
     def _frames(self, path: Path, options: CaptureOptions) -> Iterator[Packets]:
         if (blocks := self.blocks(path)) is None:
-            return iter(super().read(path, options))
+            yield from super().read(path, options)
+            return
         parser = self.parser(str(path), options)
-        return (packets for block in blocks for packets in parser.feed(block))
+        for block in blocks:
+            yield from parser.feed(block)
+        report_once(path, parser.warnings)
 
     def _radio_parser(self, source: str, options: CaptureOptions) -> Parser:
         return Dca1000Parser(source, self.frame, options.rate_hz or self.rate_hz)

@@ -11,10 +11,12 @@ import numpy as np
 
 from rfcrate.capture import Capture, CaptureOptions, Parser, read_capture
 from rfcrate.capture.arrays import containers
+from rfcrate.capture.arrays.contents import Contents
 from rfcrate.capture.framing.blocks import file_blocks, file_head
 from rfcrate.capture.parser import BLOCK_BYTES
 from rfcrate.capture.radar import a121, dca1000
 from rfcrate.capture.uwb.operanet import OperanetParser
+from rfcrate.capture.wifi.array_files import csi_tool
 from rfcrate.capture.wifi.array_files.decoder import is_known_recording
 from rfcrate.data.manifest.reading import MANIFEST_NAME
 from rfcrate.errors import InputError
@@ -118,15 +120,12 @@ def _arrays_summary(path: Path, container: str, options: CaptureOptions) -> dict
     """A list of its arrays. It is read as a capture too, if it or the options say what it is."""
     data = read_bytes(path, MAX_BYTES)
     if container != "npy":
-        contents = containers.read_contents(data, path)
+        contents = containers.read_contents(data, path, csi_tool.FIELDS)
     elif whole := containers.first_npy(data, path):
-        contents = containers.Contents({path.stem: whole[0]})
+        contents = Contents({path.stem: whole[0]})
     else:
         raise InputError(path, "ends in the middle of its array", "Copy or save it again.")
-    listing = {
-        "shapes": {name: list(array.shape) for name, array in contents.arrays.items()},
-        "types": {name: array.dtype.name for name, array in contents.arrays.items()},
-    }
+    listing = {"shapes": contents.shapes, "types": contents.types}
     if options.values or options.order or options.rate_hz or is_known_recording(contents):
         return {"kind": "capture", **read_capture(path, options).summary(), **listing}
     return {"kind": "arrays", "format": container, **listing}

@@ -141,7 +141,7 @@ def zipped(content):
         (encoded("npy", x=SIGNAL).replace(b"shape", b"sh(pe"), "damaged .npy"),
         (encoded("npz", x=SIGNAL)[:-30], "damaged or cut short"),
         (encoded("mat", x=SIGNAL)[:-30], "damaged .mat"),
-        (b"MATLAB 7.3 MAT-file", "-v7"),
+        (b"MATLAB 7.3 MAT-file", "damaged .mat"),
         (huge_header(), "over 2 GiB"),
         (zipped(huge_header()), "over 2 GiB"),
     ],

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from rfcrate.array_types import Array, Complexes, Floats
-from rfcrate.capture.arrays.containers import Contents
+from rfcrate.capture.arrays.contents import Contents
 from rfcrate.capture.arrays.parser import RADIO
 from rfcrate.capture.options import CaptureOptions
 from rfcrate.capture.packets import Layout

@@ -7,9 +7,10 @@ from collections import Counter
 import numpy as np
 
 from rfcrate.capture.arrays import containers
+from rfcrate.capture.arrays.contents import Contents
 from rfcrate.capture.packets import Packets
 from rfcrate.capture.parser import CUT
-from rfcrate.capture.wifi.array_files import converted, espectre, plain
+from rfcrate.capture.wifi.array_files import converted, csi_tool, espectre, plain
 from rfcrate.capture.wifi.array_files.recording import Recording, evenly_spaced_us
 from rfcrate.capture.wifi.clock import Clock
 from rfcrate.capture.wifi.decoder import Decoder
@@ -18,10 +19,10 @@ from rfcrate.errors import InputError
 from rfcrate.io.zips import MAX_BYTES
 
 # The files that say what their numbers are. Any other is a plain array.
-_KINDS = [(each.recognises, each.read) for each in (espectre, converted)]
+_KINDS = [(each.recognises, each.read) for each in (espectre, converted, csi_tool)]
 
 
-def is_known_recording(contents: containers.Contents) -> bool:
+def is_known_recording(contents: Contents) -> bool:
     return any(recognises(contents) for recognises, _ in _KINDS)
 
 
@@ -62,7 +63,7 @@ class ArrayFileDecoder(Decoder):
 
     def _whole_file(self) -> list[Packets]:
         data, self._pending = bytes(self._pending), bytearray()
-        contents = containers.read_contents(data, self.source)
+        contents = containers.read_contents(data, self.source, csi_tool.FIELDS)
         read = next((read for recognises, read in _KINDS if recognises(contents)), plain.read)
         return self._timed(read(contents, self.options, self.source))
 

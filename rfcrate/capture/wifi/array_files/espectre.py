@@ -8,16 +8,17 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from rfcrate.array_types import Array, Complexes, Ints
-from rfcrate.capture.arrays.containers import Contents
+from rfcrate.capture.arrays.contents import Contents
 from rfcrate.capture.options import RATE_RANGE_HZ, CaptureOptions
 from rfcrate.capture.packets import Layout
 from rfcrate.capture.rows.row_format import RowFormat
-from rfcrate.capture.wifi import espectre_chips
+from rfcrate.capture.wifi import esp32, espectre_chips
 from rfcrate.capture.wifi.array_files import times
 from rfcrate.capture.wifi.array_files.recording import (
     COUNTER_WRAP_US,
@@ -64,10 +65,8 @@ def _rows(contents: Contents) -> Array:
 
 
 def _csi(rows: Array, chip: str, options: CaptureOptions, source: str) -> tuple[Layout, Complexes]:
-    radio = espectre_chips.LAYOUT.radio
-    if rows.shape[1] != 2 * espectre_chips.BINS:  # early versions also saved 128 and 256 bins
-        row_format = RowFormat.of(rows, replace(options, values="qi"), source)
-        return row_format.layout(radio), row_format.csi(rows)[:, None, None]
+    if rows.shape[1] != 2 * espectre_chips.BINS:
+        return _wider_csi(rows, options, source)
     # The nulls come first, because version 3 saves every chip's subcarriers centred.
     name = chip.lower().removeprefix("esp32-")
     order = espectre_chips.order_of_nulls(rows) or options.order
@@ -77,6 +76,16 @@ def _csi(rows: Array, chip: str, options: CaptureOptions, source: str) -> tuple[
         fix = "Give --order centred if they ascend from the lowest, or --order fft if from DC."
         raise InputError(source, cause, fix)
     return espectre_chips.LAYOUT, espectre_chips.centred_csi(rows, order)
+
+
+def _wider_csi(rows: Array, options: CaptureOptions, source: str) -> tuple[Layout, Complexes]:
+    """Early versions saved the chip's whole buffer. It is read as a live one is, if it can be."""
+    with suppress(esp32.UnsupportedError):
+        found = [esp32.any_field(row.tobytes()) for row in rows.astype("<i2")]
+        if len(bands := {band for band, _ in found}) == 1:
+            return esp32.unpack(bands.pop(), [field for _, field in found])
+    row_format = RowFormat.of(rows, replace(options, values="qi"), source)
+    return row_format.layout(espectre_chips.LAYOUT.radio), row_format.csi(rows)[:, None, None]
 
 
 def _is_of_commonest_frame(contents: Contents, count: int) -> Array:

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from rfcrate.array_types import Array, Complexes
-from rfcrate.capture.arrays.containers import Contents, describe_contents
+from rfcrate.capture.arrays.contents import Contents
 from rfcrate.capture.arrays.parser import RADIO
 from rfcrate.capture.options import CaptureOptions
 from rfcrate.capture.packets import Layout
@@ -92,7 +92,7 @@ def _signal(contents: Contents, source: str) -> Array:
     named = [each for name, each in contents.arrays.items() if _CSI_NAME.fullmatch(name)]
     candidates = named or list(matrices.values())
     if len(candidates) != 1:
-        cause = f"expected one array of CSI, found {describe_contents(contents)}"
+        cause = f"expected one array of CSI, found {contents}"
         raise InputError(source, cause, f"Name it csi, or {_DECLARE}.")
     return candidates[0]
 

@@ -1,9 +1,10 @@
 import json
+import struct
 
 import numpy as np
 import pytest
 
-from rfcrate.capture import CaptureOptions, read_capture
+from rfcrate.capture import datagram_stream_header, frame_datagram, read_capture
 from rfcrate.errors import InputError
 from tests.support.array_files import esp32_rows, espectre_npz, ht20_channel
 from tests.support.captures import channel, csi_of, esp32_line, parse, saved
@@ -11,11 +12,6 @@ from tests.support.captures import channel, csi_of, esp32_line, parse, saved
 CSI = ht20_channel()
 STEADY_S = np.arange(20) / 100
 UNEVEN_US = np.cumsum(np.arange(20) * 1000 + 5000) - 5000
-
-
-@pytest.fixture
-def read(tmp_path):
-    return lambda data, **options: read_capture(saved(tmp_path, data), CaptureOptions(**options))
 
 
 @pytest.mark.parametrize("order", ["fft", "centred"])
@@ -44,6 +40,20 @@ def test_without_nulls_or_chip_the_order_must_be_declared(read):
 
 def test_a_model_of_recordings_takes_logs_too(read):
     assert read(espectre_npz(CSI)).layout == read(esp32_line(CSI[0])).layout
+
+
+@pytest.mark.parametrize("second_field", [0, 1], ids=["64 bins", "128 bins"])
+def test_a_recording_gives_the_packets_of_the_live_stream(read, second_field):
+    rows = np.tile(esp32_rows(CSI), 1 + second_field)
+    count = rows.shape[1] // 2
+    payloads = [
+        struct.pack("<2sBBBH", b"SC", 4, 0, n, count) + rows[n].tobytes() for n in range(20)
+    ]
+    datagrams = [frame_datagram(each, n / 100) for n, each in enumerate(payloads)]
+    live = read(datagram_stream_header() + b"".join(datagrams))
+    recorded = read(espectre_npz(CSI, csi_data=rows, num_subcarriers=count))
+    assert recorded.layout == live.layout
+    np.testing.assert_array_equal(recorded.csi, live.csi)
 
 
 @pytest.mark.parametrize(
