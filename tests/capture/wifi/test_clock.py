@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from rfcrate.capture import CaptureOptions, open_parser, read_capture, read_packets
+from rfcrate.capture.wifi.clock import Clock
 from rfcrate.errors import InputError
 from tests.support.captures import channel, esp32_line, intel_record, parse, saved, times_of
 
@@ -40,6 +41,23 @@ def test_a_long_batch_gives_the_times_of_single_packets():
     readings_ms = 4_294_000 + np.arange(200) * 7 + np.arange(200) % 3
     runs, _ = parse(stamped(readings_ms[:100]), stamped(readings_ms[100:]))
     assert_allclose(1000 * times_of(runs), readings_ms - readings_ms[0])
+
+
+@pytest.mark.parametrize("place", [1, 50, 99, 100])
+@pytest.mark.parametrize(
+    "steps_ms",
+    [[0], [0] * 30, [-20, 30], [-5000], [-5000, 5020], [5000], [5000, -9000]],
+    ids=["repeat", "stuck", "reordered", "restart", "lost digit", "pause", "pause and restart"],
+)
+def test_a_fault_inside_a_long_batch_is_handled_as_in_single_packets(steps_ms, place):
+    steps = [10] * 200
+    steps[place : place + len(steps_ms)] = steps_ms
+    readings_us = (1000 * (20_000 + np.cumsum(steps))).tolist()
+    batched, single = Clock(None), Clock(None)
+    found = [*batched.seconds(readings_us[:100]), *batched.seconds(readings_us[100:])]
+    assert found == [single.seconds([reading]).item() for reading in readings_us]
+    assert batched.steps_back == single.steps_back
+    assert batched.is_stuck(final=True) == (len(steps_ms) == 30)
 
 
 def test_a_step_back_is_reported_once():
