@@ -32,7 +32,7 @@ LAYOUT = Layout(radio="esp32", rx=(0,), tx=(0,), subcarriers=_SUBCARRIERS, junk=
 
 def order_of_nulls(rows: Array) -> str | None:
     """The order whose guard bins most of `rows` [packets, 128] leave empty, if there is one."""
-    is_null = ~rows.reshape(-1, BINS, 2).any(axis=2)
+    is_null: Array = ~np.asarray(rows.reshape(-1, BINS, 2).any(axis=2))
     is_null = is_null[~is_null.all(axis=1)]  # an empty packet shows nothing
     shown = [
         order

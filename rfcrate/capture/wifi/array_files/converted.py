@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from pydantic import ValidationError
 
@@ -16,7 +18,7 @@ from rfcrate.capture.wifi.array_files.times import readings_us
 from rfcrate.errors import InputError
 
 
-def as_arrays(layout: Layout, csi: Complexes, time_s: Floats) -> dict[str, Array]:
+def as_arrays(layout: Layout, csi: Complexes, time_s: Floats) -> dict[str, Any]:
     arrays: dict[str, Array] = {
         "csi": csi,
         "time_s": time_s,
