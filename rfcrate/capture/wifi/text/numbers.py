@@ -43,10 +43,10 @@ def is_list(cell: str) -> bool:
 def parse_cells(cells: Sequence[str]) -> Array:
     """A number from each cell, and NaN from an empty one. ValueError for anything else."""
     joined = "\n".join(cells).replace("\N{MINUS SIGN}", "-")
-    if "," in joined:
-        if "." in joined or _may_have_thousands(cells):
-            raise ValueError
-        joined = joined.replace(",", ".")
+    marks = [mark for mark in ".," if mark in joined]
+    if len(marks) > 1 or (marks and _may_have_thousands(cells, marks[0])):
+        raise ValueError
+    joined = joined.replace(",", ".")
     if _IMAGINARY_UNIT.search(joined):
         joined = _IMAGINARY_UNIT.sub("j", joined).replace(" ", "")
         return np.array([complex(word or "nan") for word in joined.split("\n")])
@@ -64,8 +64,8 @@ def parse_list(cell: str) -> Array:
     return np.array([float(word) for word in text.split()])
 
 
-def _may_have_thousands(cells: Sequence[str]) -> bool:
-    """As in 987 beside 1,024. With a decimal comma, most cells would have one."""
-    marked = [cell for cell in cells if "," in cell]
-    has_hundreds = any(len(cell.lstrip("-")) == 3 for cell in cells if "," not in cell)
-    return has_hundreds and all(map(_THOUSANDS.fullmatch, marked))
+def _may_have_thousands(cells: Sequence[str], mark: str) -> bool:
+    """As in 987 beside 1,024. If the mark were a decimal mark, 987 would most likely have one."""
+    if not all(_THOUSANDS.fullmatch(cell) for cell in cells if mark in cell):
+        return False
+    return any(len(cell.lstrip("-")) == 3 for cell in cells if mark not in cell)

@@ -23,7 +23,7 @@ _ROLE_OF_WORD = {
     **dict.fromkeys(["q", "im", "img", "imag", "imaginary"], "imaginary"),
 }
 _CSI_WORD = re.compile(r"csi|carrier|(^|_)(sc|sub|subc)(_|$)")
-# The last number in a name. A minus sign is one only where it cannot be a hyphen.
+# The last number in a name, and what stands before and after it.
 _INDEXED = re.compile(r"(.*?)(-?)(?<!\d)(\d{1,4})(\D*)", re.DOTALL)
 _RSSI_DBM = (-110, -10)
 _ADD_HEADER = "Add a header that names the columns, as in time,rssi,amp_0,amp_1,..."
@@ -57,11 +57,12 @@ def numbered_groups(names: Sequence[str]) -> list[_Group]:
             members[column_key(f"{before} {after}")].append((minus, int(digits), place))
     groups = []
     for stem, found in members.items():
+        # If every name has a minus sign, it is a hyphen.
         is_signed = not all(minus for minus, _, _ in found)
         indexed = sorted((-n if minus and is_signed else n, place) for minus, n, place in found)
         indices, places = zip(*indexed, strict=True)
-        # Bare numbers are names only if they ascend. Otherwise this is a row of values.
-        is_row = not stem and list(places) != sorted(places)
+        # Bare numbers are names only if they are in order. Otherwise this is a row of values.
+        is_row = is_real(names[places[0]]) and sorted(places) not in ([*places], [*places][::-1])
         if len(set(indices)) == len(found) >= MIN_VALUES and not is_row:
             groups.append(_Group(stem, places, indices))
     return groups

@@ -53,6 +53,7 @@ _OTHER_TABLES = {
     "path": ("a manifest", "Name one of its recordings, or give it to --data."),
     "cir1": ("a UWB log", "Radar and UWB need their own recipe (--config)."),
 }
+_MAX_MAGNITUDE = 1e18  # its square still fits in float32
 
 
 class TableRows(LineReader):
@@ -71,6 +72,7 @@ class TableRows(LineReader):
             raise self._not_csi("a header and no rows")
         self._width, _ = Counter(len(_filled(row)) for row in rows).most_common(1)[0]
         self._names = self._find_header(lines[: lines.index(rows[0])])
+        self._width = max(self._width, len(self._names))
         keys = [column_key(name) for name in self._names]
         rows = [row for row in map(self._fitted, rows) if row]
         self._refuse_other_tables(keys, rows)
@@ -99,17 +101,21 @@ class TableRows(LineReader):
 
     def unpack(self, kind: None, records: list[Record]) -> tuple[Layout, Complexes]:  # noqa: ARG002
         csi = self._format.csi(np.stack([record.values for record in records]))
-        return self._layout, csi[:, :, None]
+        return self._layout, _blank_as_null(csi)[:, :, None]
 
     def _find_header(self, lines: list[list[str]]) -> list[str]:
-        """The last line above the rows that has a name for each cell, or for the first of many."""
-        for names in map(_filled, reversed(lines)):
-            has_numbers = sum(map(is_real, names)) and not table_columns.numbered_groups(names)
-            is_spilt = len(names) > 1 and self._width - len(names) >= MIN_VALUES
-            if names and not has_numbers and (len(names) >= self._width or is_spilt):
-                self._width = max(self._width, len(names))
-                return [_uncommented(names[0]), *names[1:]]
-        return []
+        """Of the lines above the rows, the one that names the most cells. A row of units may too."""
+        candidates = [
+            names for names in map(_filled, reversed(lines)) if self._may_be_header(names)
+        ]
+        names = max(candidates, key=lambda each: len(set(each)), default=[])
+        return [_uncommented(names[0]), *names[1:]] if names else []
+
+    def _may_be_header(self, names: list[str]) -> bool:
+        """It has a name for each cell, or its last name stands over all the values."""
+        has_numbers = any(map(is_real, names)) and not table_columns.numbered_groups(names)
+        is_spilt = len(names) > 1 and self._width - len(names) >= MIN_VALUES
+        return not has_numbers and (len(names) >= self._width or is_spilt)
 
     def _is_header(self, cells: list[str]) -> bool:
         """Joining two files repeats it."""
@@ -146,7 +152,9 @@ class TableRows(LineReader):
             with suppress(ValueError):
                 parsed.append(self._parse(row))
         if not parsed:
-            raise self._not_csi("cells that are not plain numbers where the CSI should be")
+            raise self._not_csi(
+                "cells that are not plain numbers (with no thousands marks) for CSI"
+            )
         self._count, _ = Counter(each.shape[-1] for each in parsed).most_common(1)[0]
         numbers = np.stack([each for each in parsed if each.shape[-1] == self._count])
         self._is_complex = numbers.dtype.kind == "c"
@@ -154,7 +162,9 @@ class TableRows(LineReader):
         self._is_blank = np.isnan(numbers).all(axis=0)
         sample = first_rows(np.where(self._is_blank, 0, numbers), self._source)
         encoding = self._find_encoding(sample, options.values)
-        csi, indices = encoding.decode(sample), self._columns.indices
+        is_blank = self._is_blank.any(axis=0)
+        csi = _blank_as_null(encoding.decode(np.where(is_blank, np.nan, sample)))
+        indices = self._columns.indices
         is_known = self._columns.named_as_csi or csi.shape[-1] in table_columns.WIFI_COUNTS
         if not (is_known or options.values):
             cause = f"has {csi.shape[-1]} values in each row, which is not a WiFi radio's number"
@@ -189,8 +199,8 @@ class TableRows(LineReader):
         if not row:
             raise ValueError
         numbers = self._at_usual_length(self._parse(row))
-        numbers = np.where(self._is_blank & np.isnan(numbers), 0, numbers)
-        if not np.isfinite(numbers).all() or (numbers.dtype.kind == "c" and not self._is_complex):
+        is_sound = (np.abs(numbers) < _MAX_MAGNITUDE) | (self._is_blank & np.isnan(numbers))
+        if not is_sound.all() or (numbers.dtype.kind == "c" and not self._is_complex):
             raise ValueError
         mac = NO_MAC if self._mac is None else _canonical_mac(row[self._mac])
         reading_us = self._time.reading_us(row[self._time.place]) if self._time else None
@@ -220,6 +230,11 @@ def _is_row(text: str, cells: Sequence[str]) -> bool:
     if text.startswith(("#", "%")) or not is_wide(text) or table_columns.numbered_groups(cells):
         return False
     return any(map(is_list, cells)) or sum(map(_is_number, cells)) >= MIN_VALUES
+
+
+def _blank_as_null(csi: Complexes) -> Complexes:
+    """A value that lacks either of its parts is zero, so that its subcarrier is not used."""
+    return np.where(np.isnan(csi), np.complex64(0), csi)
 
 
 def _filled(cells: list[str]) -> list[str]:

@@ -99,6 +99,25 @@ def test_decimal_commas_and_matlabs_literals():
     assert_reads_right(literals.replace(b"j", b"i").replace(b"(", b"").replace(b")", b""))
 
 
+def test_a_row_of_units_and_reversed_columns():
+    header, rows = table(dict(reversed({"time": TIMES_S, **LITERALS}.items()))).split(b"\n", 1)
+    assert_reads_right(header + b"\n" + b"a.u.," * 64 + b"s\n" + rows)
+
+
+def test_a_subcarrier_with_an_empty_column_is_not_usable():
+    columns = numbered("amp_{}", amplitude(CSI)) | numbered("phase_{}", phase(CSI))
+    runs, parser = parse(table({"time": TIMES_S, **columns, "phase_40": [""] * 30}))
+    assert set(INDICES[USED]) - set(runs[0].layout.usable) == {8}
+    assert np.isfinite(csi_of(runs)).all() and not parser.skipped
+
+
+@pytest.mark.parametrize("mark", ",.")
+def test_thousands_marks_are_not_taken_for_decimal_marks(mark):
+    cells = np.vectorize(lambda value: f"{value:,.0f}".replace(",", mark))(18 * abs(CSI))
+    with pytest.raises(InputError, match="thousands"):
+        parse(table({"time": TIMES_S, **numbered("amp_{}", cells)}, delimiter=";"))
+
+
 def dates(pattern):
     start = datetime(2024, 12, 31, 23, 59, 59, 900_000)
     return [(start + timedelta(seconds=each)).strftime(pattern) for each in TIMES_S]
