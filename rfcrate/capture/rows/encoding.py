@@ -14,7 +14,9 @@ VALUES_ADVICE = (
     "amplitude-phase or amplitude."
 )
 _ROUNDING = 1.01  # a printed π can exceed π
-_CLEARLY_SMOOTHER = 0.7
+# Numbers are in blocks if that reading is less than so many times as rough as pairs. I and Q look
+# alike, and pairs are far commoner. But amplitudes in turn with phases are very rough indeed.
+_MAX_BLOCK_ROUGHNESS = {"iq": 0.7, "qi": 0.7, "amplitude-phase": 2.0}
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,9 @@ def find_encoding(sample: Array, values: str | None, source: object) -> Encoding
         cause = f"has {count} numbers for each packet, which cannot be pairs"
         raise InputError(source, cause, "Check --values, and name or remove the other columns.")
     pairs, blocks = Encoding(values), Encoding(values, in_blocks=True)
-    in_blocks = _roughness(blocks, sample) < _CLEARLY_SMOOTHER * _roughness(pairs, sample)
+    in_blocks = _roughness(blocks, sample) < _MAX_BLOCK_ROUGHNESS[values] * _roughness(
+        pairs, sample
+    )
     return with_phase_unit(blocks if in_blocks else pairs, sample, source)
 
 
@@ -100,9 +104,13 @@ def _require_amplitudes(amplitudes: Floats, source: object) -> None:
 def _roughness(encoding: Encoding, sample: Floats) -> float:
     """A channel's amplitude changes little between subcarriers, unless it has been misread."""
     first, second = encoding.parts(sample)
-    if encoding.values == "amplitude-phase" and (first < 0).any():
+    if encoding.values != "amplitude-phase":
+        amplitudes = np.hypot(first, second)
+    elif (first < 0).any():
         return np.inf
-    amplitudes = first if encoding.values == "amplitude-phase" else np.hypot(first, second)
+    else:
+        # The row's first half only: a block of phases after it could pass for smooth amplitudes.
+        amplitudes = first if encoding.in_blocks else first[:, : first.shape[1] // 2]
     sums = amplitudes[:, 1:] + amplitudes[:, :-1]
     steps = np.abs(np.diff(amplitudes))[sums > 0] / sums[sums > 0]
     return float(np.median(steps)) if steps.size else 0.0

@@ -25,6 +25,7 @@ _LLTF_BINS = 64
 # At 20 MHz, older frames leave ±27 and ±28 empty, Nexmon writes status words up to +28, and an
 # ESP32 can spoil +1. Each is compared with a neighbour that is always sound.
 _SOUND_NEIGHBOUR = {-28: -26, -27: -26, 1: 2, 27: 26, 28: 26}
+_EDGES = (-28, -27, 27, 28)
 _NULL_FACTOR = 5  # a guard bin is so much weaker than the median subcarrier, or holds so much junk
 _UNLIKE_FACTOR = 3
 
@@ -62,12 +63,22 @@ def with_junk(indices: tuple[int, ...], places: tuple[int, ...], sample: Complex
     if band := _BAND_BY_FFT_SIZE.get(len(indices)):
         junk |= {index for index in indices if not band.nearest <= abs(index) <= band.farthest}
     if len(indices) == _LLTF_BINS:
+        # Frames of both kinds may be mixed, and the older ones would then look like motion.
+        edges = [columns[index] for index in _EDGES if index in columns]
+        if edges and not np.any(edges, axis=0).all():
+            junk |= columns.keys() & set(_EDGES)
         for index, neighbour in _SOUND_NEIGHBOUR.items():
             if {index, neighbour} <= columns.keys() and _is_unlike(
                 columns[index], columns[neighbour]
             ):
                 junk.add(index)
     return Subcarriers(indices, places, tuple(sorted(junk)))
+
+
+def may_be_in_fft_order(sample: Complexes) -> bool:
+    """For rows without nulls, which are taken to ascend: whether the values cast doubt on it."""
+    around, middle, _ = _steps(sample)
+    return sample.shape[-1] in _BAND_BY_COUNT and middle > around
 
 
 def _indices(count: int) -> tuple[int, ...]:
@@ -99,10 +110,19 @@ def _order_of_nulls(amplitudes: Floats) -> str | None:
 
 def _breaks_in_the_middle(sample: Complexes) -> bool:
     """Whether the row's two ends join smoothly and its two halves do not, as in FFT order."""
+    around, middle, usual = _steps(sample)
+    return middle > 5 * usual and middle > 4 * around
+
+
+def _steps(sample: Complexes) -> tuple[float, float, float]:
+    """How far values differ: from the last to the first, between the halves, and usually."""
     values = sample.astype(np.complex128)
     steps = np.abs(values - np.roll(values, 1, axis=-1)).mean(axis=0)
-    around, middle, usual = steps[0], steps[(len(steps) + 1) // 2 % len(steps)], np.median(steps)
-    return bool(middle > 5 * usual and middle > 2.5 * around)
+    return (
+        float(steps[0]),
+        float(steps[(len(steps) + 1) // 2 % len(steps)]),
+        float(np.median(steps)),
+    )
 
 
 def _is_unlike(column: Complexes, neighbour: Complexes) -> bool:

@@ -24,6 +24,7 @@ SPELLINGS = {
     "radians": ("amplitude-phase", lambda csi: (abs(csi), np.angle(csi))),
     "one turn": ("amplitude-phase", lambda csi: (abs(csi), np.angle(csi) % (2 * np.pi))),
     "degrees": ("amplitude-phase", lambda csi: (abs(csi), np.angle(csi, deg=True))),
+    "0 to 360": ("amplitude-phase", lambda csi: (abs(csi), np.angle(csi, deg=True) % 360)),
     "unwrapped": ("amplitude-phase", lambda csi: (abs(csi), np.unwrap(np.angle(csi)))),
 }
 
@@ -39,6 +40,20 @@ def test_only_the_kind_of_values_needs_declaring(spelling, join, order):
     assert layout.usable == tuple(INDICES[USED])
     usable = np.isin(layout.subcarriers, layout.usable)
     np.testing.assert_allclose(found[:, usable], csi[:, USED], atol=1e-4)
+
+
+def test_blocks_are_found_where_phases_are_smoother_than_amplitudes():
+    amplitudes = abs(channel()[:, USED]) + np.random.default_rng(0).random((40, 52))
+    found, _ = read(
+        in_blocks(amplitudes, np.tile(np.linspace(300, 310, 52), (40, 1))), values="amplitude-phase"
+    )
+    np.testing.assert_allclose(abs(found), amplitudes, rtol=1e-5)
+
+
+def test_edges_that_some_frames_leave_empty_are_not_usable():
+    csi = channel(farthest=28)
+    csi[3] = channel()[3]
+    assert read(csi)[1].usable == tuple(INDICES[USED])
 
 
 def test_status_words_are_not_usable():

@@ -90,6 +90,8 @@ class TextDecoder(Decoder):
         return PatternCutter(".csv", re.compile(line_start))
 
     def warnings(self) -> Iterator[str]:
+        if self._reader and self._reader.warning:
+            yield self._reader.warning
         if self._lacks_times:
             yield "no column gives each packet's time in a known unit, as time_s or time_ms would"
 

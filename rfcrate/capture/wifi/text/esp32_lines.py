@@ -111,7 +111,7 @@ class Esp32Lines(LineReader):
         reading_us = self._reading_us(line)
         _check_values(line, values)
         band, field = _training_field(line, values)
-        labels = tuple(as_text(cells[place]) for place in columns.labels)
+        labels = tuple(as_text(cells[place]) for place in columns.labels) if columns.labels else ()
         return Record(mac, reading_us, band, field, labels)
 
     def _is_header(self, text: bytes) -> bool:

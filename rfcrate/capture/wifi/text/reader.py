@@ -22,6 +22,7 @@ class Record(NamedTuple):
 
 class LineReader(ABC):
     wrap_us: int
+    warning: str | None = None
 
     @abstractmethod
     def records(self, lines: list[bytes], reason_if_broken: str) -> list[Record]:

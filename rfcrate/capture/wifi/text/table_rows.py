@@ -19,7 +19,7 @@ from rfcrate.capture.packets import Layout
 from rfcrate.capture.parser import NOT_CSI
 from rfcrate.capture.rows.encoding import Encoding, find_encoding, with_phase_unit
 from rfcrate.capture.rows.row_format import RowFormat, first_rows
-from rfcrate.capture.rows.subcarriers import find_subcarriers, with_junk
+from rfcrate.capture.rows.subcarriers import find_subcarriers, may_be_in_fft_order, with_junk
 from rfcrate.capture.wifi import esp32
 from rfcrate.capture.wifi.text import table_columns
 from rfcrate.capture.wifi.text.cells import (
@@ -104,7 +104,7 @@ class TableRows(LineReader):
         return self._layout, _blank_as_null(csi)[:, :, None]
 
     def _find_header(self, lines: list[list[str]]) -> list[str]:
-        """Of the lines above the rows, the one that names the most cells. A row of units may too."""
+        """The line above the rows that has the most names, since a row of units has few."""
         candidates = [
             names for names in map(_filled, reversed(lines)) if self._may_be_header(names)
         ]
@@ -174,6 +174,10 @@ class TableRows(LineReader):
             subcarriers = with_junk(indices, tuple(range(len(indices))), csi)
         else:
             subcarriers = find_subcarriers(csi, options.order, self._source)
+            if not options.order and may_be_in_fft_order(csi):
+                self.warning = (
+                    "its subcarriers are taken to ascend; --order centred or fft settles it"
+                )
         self._format = RowFormat(encoding, subcarriers)
         self._layout = self._format.layout(RADIO, rx=self._columns.antennas)
 

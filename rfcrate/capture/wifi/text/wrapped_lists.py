@@ -12,6 +12,9 @@ class WrappedLists:
         """The rows that `lines` complete. NumPy indents each line that continues a list."""
         rows = []
         for line in filter(None, lines):
+            if not self._open_row and b"]" in line[-4:]:  # the usual case
+                rows.append(line)
+                continue
             row = line
             fits = len(self._open_row) + len(line) <= self._limit_bytes
             if self._open_row and line.startswith(b" ") and fits:

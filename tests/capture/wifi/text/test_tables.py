@@ -118,6 +118,13 @@ def test_thousands_marks_are_not_taken_for_decimal_marks(mark):
         parse(table({"time": TIMES_S, **numbered("amp_{}", cells)}, delimiter=";"))
 
 
+def test_an_order_in_doubt_gets_a_warning_until_it_is_declared():
+    amplitudes = np.tile(np.r_[np.linspace(30, 20, 26), np.linspace(24, 28, 26)], (30, 1))
+    data = table({"time": TIMES_S, **numbered("amp_{}", amplitudes)})
+    assert "--order" in parse(data)[1].warnings[0]
+    assert not parse(data, order="centred")[1].warnings
+
+
 def dates(pattern):
     start = datetime(2024, 12, 31, 23, 59, 59, 900_000)
     return [(start + timedelta(seconds=each)).strftime(pattern) for each in TIMES_S]
