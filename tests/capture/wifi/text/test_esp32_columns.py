@@ -92,6 +92,12 @@ def test_the_label_is_no_part_of_the_packets():
     assert_array_equal(fall.time_s, walk.time_s)
 
 
+def test_a_log_says_that_it_ignores_other_declared_values():
+    runs, parser = parse(LOG, values="iq")
+    assert_array_equal(csi_of(runs)[:, 0, 0], CSI)
+    assert "--values iq is not used" in parser.warnings[0]
+
+
 def test_twelve_bits_read_the_same_raw_and_decoded():
     csi = captures.channel(26, limit=2047)
     lines = [esp32_line(bins, firmware="c5-c6") for bins in (twelve_bit_bytes(csi), csi)]
