@@ -93,7 +93,7 @@ class TextDecoder(Decoder):
         if self._reader and self._reader.warning:
             yield self._reader.warning
         if isinstance(self._reader, Esp32Lines) and self.options.values not in (None, "qi"):
-            yield f"an ESP32's log has the imaginary part first; --values {self.options.values} is not used"
+            yield f"an ESP32 log explains itself, so --values {self.options.values} is not used"
         if self._lacks_times:
             yield "no column gives each packet's time in a known unit, as time_s or time_ms would"
 
