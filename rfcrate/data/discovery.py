@@ -13,6 +13,7 @@ from rfcrate.data.entry import Entry
 from rfcrate.data.label_column import entries_by_label_column, with_labels_of_logs
 from rfcrate.data.manifest.listing import files_under
 from rfcrate.data.manifest.reading import MANIFEST_NAME, SPLIT_OF_NAME, composed, read_manifest
+from rfcrate.data.names import with_one_spelling
 from rfcrate.data.published import list_published, recognise, widar3
 from rfcrate.errors import InputError
 from rfcrate.io.console import note, warn
@@ -28,15 +29,18 @@ def read_data_set(paths: Sequence[Path], options: CaptureOptions | None = None) 
 
     `options` matter only for logs with a label column, whose times depend on how they are read.
     """
-    entries: dict[object, Entry] = {}
+    listed: list[tuple[Path, Entry]] = []
     for path in paths:
         # Here and below, os.path is used because Path's own tests raise on an impossible name.
         resolved = path.resolve() if os.path.exists(path) else path  # noqa: PTH110
-        for entry in _entries_at(resolved, options or CaptureOptions()):
-            first_listed = entries.setdefault(entry.part, entry)
-            if first_listed != entry:
-                cause = f"lists {entry.name} twice, with different labels or splits"
-                raise InputError(path, cause, "Keep one of the two rows.")
+        listed += [(path, entry) for entry in _entries_at(resolved, options or CaptureOptions())]
+    respelt = with_one_spelling([entry for _, entry in listed])
+    entries: dict[object, Entry] = {}
+    for (path, _), entry in zip(listed, respelt, strict=True):
+        first_listed = entries.setdefault(entry.part, entry)
+        if first_listed != entry:
+            cause = f"lists {entry.name} twice, with different labels or splits"
+            raise InputError(path, cause, "Keep one of the two rows.")
     _warn_of_labels_that_differ_in_case(entries.values())
     _warn_of_misnamed_rest(entries.values())
     return list(entries.values())

@@ -12,6 +12,7 @@ import numpy as np
 
 from rfcrate.array_types import Array
 from rfcrate.data.entry import Entry
+from rfcrate.data.names import name_key
 from rfcrate.errors import InputError, suggest
 from rfcrate.io.console import note
 from rfcrate.io.settings import Settings
@@ -87,7 +88,8 @@ class ValidationCut(Settings):
         rows = select_split(entries, "train")
         if marked := [entry for entry in entries if entry.split == "validation"]:
             return rows, marked
-        held = {entry for entry in rows if entry.user in self.users}
+        people = set(map(name_key, self.users))
+        held = {entry for entry in rows if entry.user and name_key(entry.user) in people}
         if not 0 < len(held) < len(rows):
             held = self._share_of_each_class(rows, self.fraction)
         elif self.kept < 1:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from rfcrate.capture import CaptureOptions, Layout
 from rfcrate.data.entry import Entry
 from rfcrate.data.manifest.csv_table import column_name
+from rfcrate.data.names import name_key
 from rfcrate.data.splits import ValidationCut, describe, select_split
 from rfcrate.data.takes import cut_into_takes
 from rfcrate.data.tokens.examples import Example, load_examples, truth, truth_of_entries
@@ -176,11 +177,13 @@ def _choose_validation_cut(recipe: Recipe, entries: Sequence[Entry]) -> Validati
         return ValidationCut(fraction=fraction, seed=seed)
     if users is None:
         return ValidationCut.by_person(entries, fraction, seed)
-    known = sorted({entry.user for entry in entries if entry.user})
+    known = {name_key(entry.user): entry.user for entry in entries if entry.user}
     for user in users:
-        if user not in known:
-            fix = suggest(user, known) if known else "Add a user column to the manifest."
+        if name_key(user) not in known:
+            names = sorted(known.values())
+            fix = suggest(user, names) if names else "Add a user column to the manifest."
             raise InputError("validation.users", f"the training split has no user '{user}'", fix)
+    users = tuple(dict.fromkeys(known[name_key(user)] for user in users))
     if all(entry.user in users for entry in entries):
         raise InputError("validation.users", "leaves no one to train on", "Name fewer people.")
     return ValidationCut(users=users, fraction=fraction, seed=seed)
