@@ -20,6 +20,12 @@ def printable(text: object) -> str:
     return _CONTROL_CHARACTERS.sub(lambda match: ascii(match[0])[1:-1], str(text))
 
 
+def first_few(names: Iterable[str], limit: int = 4) -> str:
+    every = list(names)
+    more = f" and {len(every) - limit} more" if len(every) > limit else ""
+    return ", ".join(every[:limit]) + more
+
+
 def say(text: object = "") -> None:
     print(printable(text), flush=True)
 

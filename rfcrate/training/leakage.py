@@ -15,8 +15,8 @@ from rfcrate.array_types import Floats
 from rfcrate.capture import CaptureOptions, gather
 from rfcrate.data.entry import Entry
 from rfcrate.errors import InputError
-from rfcrate.io.console import note, warn
-from rfcrate.io.files import open_binary
+from rfcrate.io.console import first_few, note, warn
+from rfcrate.io.files import open_binary, read_block
 from rfcrate.signal import FrontEnd
 from rfcrate.signal.wifi.cleaning import normalise_gain
 
@@ -37,9 +37,9 @@ def report_leakage(data: TrainingData, entries: Sequence[Entry]) -> None:
     for split, (seen, held) in held_out.items():
         if people := shared_people(seen, held):
             effect = "so its figure does not say how a stranger would fare"
-            warn(f"{split} shares people with training ({_first_few(people)}), {effect}")
+            warn(f"{split} shares people with training ({first_few(people)}), {effect}")
         if files := shared_recordings(seen, held):
-            warn(f"{split} shares recordings with training: {_first_few(map(str, files))}")
+            warn(f"{split} shares recordings with training: {first_few(map(str, files))}")
         if held and data.task.kind == "classification":
             _report_control(control.accuracy(seen, held), split, held)
 
@@ -141,11 +141,5 @@ def _fingerprints(paths: Iterable[Path]) -> dict[Path, tuple[int, int]]:
         with suppress(InputError), open_binary(path) as file:
             if size := path.stat().st_size:
                 file.seek(max(0, size - _FINGERPRINT_BYTES) // 2)
-                fingerprints[path] = size, hash(file.read(_FINGERPRINT_BYTES))
+                fingerprints[path] = size, hash(read_block(file, _FINGERPRINT_BYTES, path))
     return fingerprints
-
-
-def _first_few(names: Iterable[str], limit: int = 4) -> str:
-    every = list(names)
-    more = f" and {len(every) - limit} more" if len(every) > limit else ""
-    return ", ".join(every[:limit]) + more

@@ -26,7 +26,11 @@ from rfcrate.errors import InputError
 
 # Above rest. Still rooms reach about 1 dB, and a person moving about gives 3 to 8.
 MOTION_DB = 2.0
+STILL_DB = 1.25  # below it nothing moves: faint real gestures reach about 1.6
 MAX_ABOVE_REST_DB = 8.0  # each packet is clipped to it, so that a few cannot outweigh the others
+MAKE_MOTION_SEEN = (
+    "Move between the two radios or nearer to them, until rfcrate watch shows the motion"
+)
 
 _WINDOW_S = 1.0  # that a level is averaged over
 _MIN_WINDOW_PACKETS = 8  # at a very low rate, the window grows to hold them
@@ -62,10 +66,10 @@ def motion_levels(packets: Packets) -> list[MotionLevel]:
     return meter.push(packets) + meter.finish()
 
 
-def anything_moved(packets: Packets) -> bool | None:
-    """Whether any second of a take holds motion. None if the take is too short to tell."""
-    levels = motion_levels(packets)
-    return any(level.above_rest_db > MOTION_DB for level in levels) if levels else None
+def is_motionless(packets: Packets) -> bool:
+    """Whether a take surely holds no motion. A faint or very short one has the benefit of doubt."""
+    levels = motion_levels(packets) if len(packets.layout.usable) > 1 else []
+    return bool(levels) and all(level.above_rest_db < STILL_DB for level in levels)
 
 
 class MotionMeter:

@@ -6,11 +6,10 @@ from collections import deque
 from collections.abc import Iterable
 
 from rfcrate.capture import Layout, Packets
-from rfcrate.signal.wifi.motion import MOTION_DB, MotionLevel, MotionMeter
+from rfcrate.signal.wifi.motion import MOTION_DB, STILL_DB, MotionLevel, MotionMeter
 from rfcrate_runtime.detector.events import MotionState, Result, State
 from rfcrate_runtime.detector.sensor import Sensor
 
-STILL_DB = 1.25  # a motion lasts until its level falls below this
 REMEMBERED_LEVELS = 6000  # ten minutes
 
 

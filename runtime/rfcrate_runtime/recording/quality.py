@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rfcrate.capture import CaptureOptions, open_parser
+from rfcrate.capture import CaptureOptions, gather, open_parser, shared_layout
 from rfcrate.capture.parser import DAMAGED
+from rfcrate.signal.wifi.motion import is_motionless
 from rfcrate_runtime.detector.reception import MAX_PAUSE_S
 from rfcrate_runtime.detector.verdict import LOW_RATE_HZ
 
@@ -25,11 +26,13 @@ class Quality:
     share_in_holes: float  # of the take's time
     damaged: int
     clock_restarted: bool
+    is_motionless: bool
 
     @staticmethod
     def of(take: bytes, source: str, options: CaptureOptions) -> Quality:
         parser = open_parser(source, options)
-        time_s = np.concatenate([run.time_s for run in parser.read_all([take])])
+        runs = parser.read_all([take])
+        time_s = np.concatenate([run.time_s for run in runs])
         gaps_s = np.diff(time_s)
         length_s = float(gaps_s.sum()) or np.inf  # so that a take of one packet has a rate of 0
         mean_interval_s = length_s / max(len(gaps_s), 1)
@@ -40,7 +43,8 @@ class Quality:
             longest_gap_s=float(gaps_s.max(initial=0)),
             share_in_holes=float(holes_s.sum()) / length_s,
             damaged=parser.skipped[DAMAGED],
-            clock_restarted=any("steps back" in warning for warning in parser.warnings),
+            clock_restarted=parser.clock_restarted,
+            is_motionless=is_motionless(gather(runs, shared_layout(runs))),
         )
 
     def flaw(self, seconds: float) -> str | None:

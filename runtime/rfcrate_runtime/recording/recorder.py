@@ -8,7 +8,8 @@ import time
 from collections.abc import Sequence
 
 from rfcrate.errors import InputError
-from rfcrate.io.console import note, printable, warn
+from rfcrate.io.console import first_few, note, printable, warn
+from rfcrate.signal.wifi.motion import MAKE_MOTION_SEEN
 from rfcrate.task import IDLE
 from rfcrate_runtime.recording.quality import Quality
 from rfcrate_runtime.recording.take_writer import TakeFolder
@@ -64,16 +65,45 @@ class Recorder:
         self._take_s = take_s
         self._countdown_s = countdown_s
         self._first_rate_hz = 0.0
+        self._motionless_takes: list[str] = []  # that were saved, other than rest
+        self._still_labels: set[str] = set()  # whose latest take is one of those
 
     def record(self, labels: Sequence[str]) -> None:
         """Records one take for each label, in the order given."""
         minutes = math.ceil(len(labels) * (self._take_s + self._countdown_s) / 60)
         note(f"Recording {len(labels)} takes from {self._timed.radio}: about {minutes} min.")
         note("At GO, make the gesture once and then keep still. Ctrl-C keeps finished takes.")
-        for number, label in enumerate(labels, start=1):
-            self._record_take(f"[{number}/{len(labels)}]", label)
+        try:
+            for number, label in enumerate(labels, start=1):
+                self._record_take(f"[{number}/{len(labels)}]", label)
+        finally:
+            self._warn_of_motionless_takes()
 
     def _record_take(self, progress: str, label: str) -> None:
+        """A gesture in which nothing moved is asked for again, but not for ever: the class may be
+        a still one, or nobody may be reading the prompts."""
+        attempts = 1 if label in self._still_labels else ATTEMPTS
+        for attempt in range(1, attempts + 1):
+            take, quality, waited_s = self._whole_take(progress, label)
+            lacks_motion = quality.is_motionless and label != IDLE
+            if not lacks_motion or attempt == attempts:
+                break
+            self._prompter.show("not saved: nothing moved. Once more, after GO.")
+            self._prompter.end_line()
+        name = self._folder.add(take, self._timed.suffix, label)
+        remark = ", but nothing moved" if lacks_motion else ""
+        self._prompter.show(f"saved: {quality.packets} packets, {quality.rate_hz:.0f} Hz{remark}")
+        self._prompter.end_line()
+        if lacks_motion:
+            self._motionless_takes.append(name)
+            self._still_labels.add(label)
+            self._prompter.warn_once("still", f"the radio sees no motion. {MAKE_MOTION_SEEN}")
+        else:
+            self._still_labels.discard(label)
+        self._warn_about(quality, waited_s)
+
+    def _whole_take(self, progress: str, label: str) -> tuple[bytes, Quality, float]:
+        """A take with no break in its packets, its quality, and the seconds it took to arrive."""
         source = self._timed.source
         for _ in range(ATTEMPTS):
             self._count_down(progress, label)
@@ -85,15 +115,18 @@ class Recorder:
             interrupted = source.reconnects != reconnects
             flaw = "the link was lost" if interrupted else quality.flaw(self._take_s)
             if flaw is None:
-                self._folder.add(take, self._timed.suffix, label)
-                self._prompter.show(f"saved: {quality.packets} packets, {quality.rate_hz:.0f} Hz")
-                self._prompter.end_line()
-                self._warn_about(quality, waited_s)
-                return
+                return take, quality, waited_s
             self._prompter.show(f"not saved: {flaw}")
             self._prompter.end_line()
         cause = f"{ATTEMPTS} takes in a row were broken (in the last, {flaw})"
         raise InputError(source.name, cause, "Have the transmitter send at a steady rate.")
+
+    def _warn_of_motionless_takes(self) -> None:
+        if names := self._motionless_takes:
+            self._prompter.warn(
+                f"nothing moved in {len(names)} of the saved takes ({first_few(names)}). "
+                "Unless they are meant to be still, delete their rows from the manifest"
+            )
 
     def _count_down(self, progress: str, label: str) -> None:
         self._prompter.show(f"{progress} {label}{' (keep still)' if label == IDLE else ''}:")

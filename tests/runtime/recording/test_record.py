@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from rfcrate.capture import (
+    CaptureOptions,
     datagram_stream_header,
     frame_datagram,
     open_parser,
@@ -16,6 +17,7 @@ from rfcrate.data import read_data_set
 from rfcrate.simulate.live import LiveSimulation
 from rfcrate.simulate.radio.impairments import Impairments
 from rfcrate_runtime import sources
+from rfcrate_runtime.recording import prompts, quality
 from rfcrate_runtime.recording.packet_cutter import PacketCutter
 from tests.support import stream_captures as streams
 from tests.support.sources import Playback, free_port, nexmon_datagram
@@ -30,7 +32,9 @@ def out(tmp_path):
 
 @pytest.fixture
 def record(cli, out, monkeypatch):
-    def run(data, *arguments, labels="push", **playback):
+    def run(data, *arguments, labels="push", needs_motion=False, **playback):
+        if not needs_motion:  # nobody moves in most of these streams
+            monkeypatch.setattr(quality, "is_motionless", lambda _: False)
         monkeypatch.setattr(sources, "open_source", lambda *_, **__: Playback(data, **playback))
         return cli(
             "record", "--source", "x", f"--labels={labels}", "--out", out, *QUICK, *arguments
@@ -191,6 +195,30 @@ def test_a_broken_take_is_asked_for_again(record, out, flaw):
     result = record(before + after, reconnect_at=len(before) if "link" in flaw else None)
     assert re.search(rf"\[1/2\].* not saved: .*{flaw}\n\[1/2\].* saved", result.stderr)
     assert [entry.path.read_bytes() in after for entry in read_data_set([out])] == [True, True]
+
+
+def test_a_gesture_in_which_nothing_moved_is_asked_for_again(record, out, monkeypatch):
+    monkeypatch.setattr(prompts, "interleave", lambda labels, _: labels)
+    simulation = LiveSimulation()
+    simulation.perform("push", after_s=3.5)
+    result = record(simulation.record(10), "--seconds", 3, needs_motion=True)
+    outcomes = re.findall(r"\] (\w+).*(?:GO|STILL) (not saved: nothing moved|saved)", result.stderr)
+    assert outcomes == [("push", "not saved: nothing moved"), ("push", "saved"), ("idle", "saved")]
+    assert (len(read_data_set([out])), result.stderr.count("nothing moved")) == (2, 1)
+
+
+def test_with_nobody_there_it_ends_and_names_the_motionless_takes(record):
+    result = record(stream(seconds=18), "--seconds", 2, "--takes", 3, needs_motion=True)
+    assert (result.returncode, result.stderr.count("not saved: nothing moved")) == (0, 2)
+    assert result.stderr.count("Hz, but nothing moved") == 3
+    assert "nothing moved in 3 of the saved takes (takes/000" in result.stderr
+
+
+@pytest.mark.parametrize("name", ["gestures", "esp32-falls"])
+def test_real_takes_are_not_called_motionless(shared_data, name):
+    for entry in read_data_set([shared_data / name])[::25]:
+        take = entry.path.read_bytes()
+        assert not quality.Quality.of(take, entry.name, CaptureOptions()).is_motionless, entry.name
 
 
 def test_a_source_that_keeps_pausing_is_given_up_on(record, out):

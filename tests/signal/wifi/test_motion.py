@@ -5,11 +5,16 @@ import pytest
 
 from rfcrate.capture import Layout, Packets
 from rfcrate.errors import InputError
-from rfcrate.signal.wifi.motion import MOTION_DB, MotionMeter, anything_moved, motion_levels
+from rfcrate.signal.wifi.motion import MOTION_DB, MotionMeter, is_motionless, motion_levels
 
 SUBCARRIERS = np.arange(-26, 26)
 LAYOUT = Layout(radio="esp32", rx=(0,), tx=(0,), subcarriers=tuple(SUBCARRIERS.tolist()))
 RATES_HZ = [10, 20, 45, 100, 1000]
+
+
+def anything_moved(packets):
+    levels = motion_levels(packets)
+    return any(level.above_rest_db > MOTION_DB for level in levels) if levels else None
 
 
 def path(delay_ns):
@@ -144,3 +149,9 @@ def test_a_short_take_is_judged_if_it_can_be():
 def test_one_subcarrier_is_refused():
     with pytest.raises(InputError, match="fewer than two usable"):
         MotionMeter(Layout(radio="esp32", rx=(0,), tx=(0,), subcarriers=(1,)))
+
+
+def test_a_take_is_motionless_only_if_that_is_sure():
+    assert is_motionless(room())
+    assert not is_motionless(room(moving_s=(0, 1), duration_s=0.8))
+    assert not is_motionless(room(duration_s=0.3))
