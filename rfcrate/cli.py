@@ -11,7 +11,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from rfcrate.errors import InputError, RfcrateError
+from rfcrate.errors import InputError, RfcrateError, install_extra
 from rfcrate.io.console import note, say
 from rfcrate.version import __version__
 
@@ -44,7 +44,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         module = (error.name or "").partition(".")[0]
         if module not in EXTRA_OF_MODULE:
             raise
-        fix = f"In the rfcrate checkout, run: pip install '.[{EXTRA_OF_MODULE[module]}]'"
+        fix = install_extra(EXTRA_OF_MODULE[module])
         _fail(InputError(module, "this command needs it, and it is not installed", fix))
     except BrokenPipeError:  # the reader left, as `| head` does
         # Python flushes standard output as it exits, which would fail in the same way.

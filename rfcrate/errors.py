@@ -48,3 +48,9 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     listed = ", ".join(names[:_MAX_CHOICES])
     ending = ", ..." if len(names) > _MAX_CHOICES else "."
     return f"Choose from: {listed}{ending}"
+
+
+def install_extra(extra: str) -> str:
+    """The fix for a missing optional library. It needs no source folder, since pip reads the
+    extra from the rfcrate that is installed."""
+    return f"Run: pip install 'rfcrate[{extra}]'"

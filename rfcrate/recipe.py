@@ -140,6 +140,8 @@ def _read_with_bases(path: Path, seen: tuple[Path, ...] = ()) -> dict[str, Any]:
 def _dimensions(size: object, source: object) -> dict[str, Any]:
     """The width, blocks and subspaces of a named size. An error names `source`."""
     sizes = read_yaml(CONFIGS / "sizes.yaml")
+    if size in (None, ""):
+        raise InputError(source, "'size' is empty", suggest("", sizes))
     name = str(size).lower()
     if name not in sizes:
         raise InputError(source, f"there is no size named '{size}'", suggest(name, sizes))

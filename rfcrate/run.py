@@ -63,7 +63,10 @@ def read_record(folder: Path) -> RunRecord:
 def newest_run(folder: Path = Path("runs")) -> Path:
     finished = [path.parent for path in folder.glob(f"*/{WEIGHTS_NAME}") if is_run(path.parent)]
     if not finished:
-        fix = "Name a run, or make one with rfcrate train."
+        fix = (
+            "Name a run, or make one: rfcrate demo needs no radio and leaves demo/nano, "
+            "and rfcrate train --data FOLDER uses your own recordings."
+        )
         raise InputError(f"{folder}/", "holds no finished run", fix)
     return max(finished, key=lambda run: (run / WEIGHTS_NAME).stat().st_mtime_ns)
 

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from rfcrate.array_types import Array
-from rfcrate.errors import InputError
+from rfcrate.errors import InputError, install_extra
 from rfcrate.io.zips import unpacked_limit
 
 MAGIC = b"\x89HDF\r\n\x1a\n"
@@ -176,7 +176,7 @@ def open_hdf5(data: bytes, source: object) -> Iterator[Hdf5]:
     try:
         import h5py
     except ImportError:
-        fix = "In the rfcrate checkout, run: pip install '.[hdf5]'"
+        fix = install_extra("hdf5")
         raise InputError(source, "is an HDF5 file, and h5py is not installed", fix) from None
     try:
         with h5py.File(io.BytesIO(data), "r") as file:

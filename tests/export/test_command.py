@@ -225,3 +225,10 @@ def test_a_bundle_gets_its_plan_in_place_with_no_torch_and_no_onnx(tmp_path, bun
     assert (len(bundle.plans), bundle.plans["another GPU"]) == (2, b"kept")
     assert bundle.graph == original.graph
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_with_no_run_at_all_it_points_to_the_demo_and_to_training(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = cli("export", "--engine", "fp16")
+    assert result.returncode == 2
+    assert "rfcrate demo" in result.stderr and "rfcrate train" in result.stderr

@@ -89,3 +89,9 @@ ALIAS_BOMB = "a0: &a0 [x, x]\n" + "".join(
 def test_yaml_that_would_mislead_or_explode_is_refused(text, message):
     with pytest.raises(InputError, match=message):
         parse_yaml(text, "file.yaml")
+
+
+def test_an_empty_size_is_called_empty(tmp_path):
+    (tmp_path / "mine.yaml").write_text("base: wifi-gesture\nsize:\n")
+    with pytest.raises(InputError, match=r"mine\.yaml: 'size' is empty\. Choose from: nano, "):
+        load_recipe(str(tmp_path / "mine.yaml"))

@@ -78,7 +78,7 @@ def test_an_old_jetpack_builds_nothing(tensorrt):
 
 
 def test_another_desktop_gpu_needs_tensorrt_for_rtx(tensorrt):
-    with pytest.raises(InputError, match=r"pip install '\.\[rtx\]'"):
+    with pytest.raises(InputError, match=r"pip install 'rfcrate\[rtx\]'"):
         build("rtx-50")
 
 

@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+from rfcrate_runtime.diagnostics import doctor
 from tests.support.machines import pretend_jetson
 from tests.tensorrt.bundles import make_bundle, right_scores, windows
 from tests.tensorrt.doubles.install import TENSORRT_MODULES, uninstall
@@ -45,6 +46,7 @@ def test_every_usable_back_end_is_checked_and_timed(planned, cli, tmp_path):
     assert all(components[name]["usable"] for name in ("tensorrt", "pycuda", "cuda-bindings"))
     assert "RTX 3060, compute capability 8.6" in components["gpu"]["found"]
     assert components["profile"]["found"].startswith("rtx-30")
+    assert "runs this bundle on tensorrt" in report["verdict"] and "No GPU" not in report["verdict"]
 
 
 def test_the_text_gives_the_command_that_builds_a_plan(tensorrt, cli, tmp_path):
@@ -62,6 +64,7 @@ def test_a_bundle_that_fails_everywhere_is_an_error_after_the_report(cli, tmp_pa
     result = cli("doctor", tmp_path / "wave.rfc")
     assert result.returncode == 1
     assert "fails the self-test" in result.stdout
+    assert result.stdout.splitlines()[-1].startswith("Not ready")
     assert "no back end here can run it" in result.stderr
 
 
@@ -93,3 +96,11 @@ def test_a_library_that_breaks_in_a_new_way_is_a_finding(planned, cli, monkeypat
 def test_a_missing_bundle_is_bad_input(cli, tmp_path):
     result = cli("doctor", tmp_path / "absent.rfc")
     assert (result.returncode, result.stdout) == (2, "")
+
+
+def test_the_last_line_says_what_the_machine_is_ready_for(cli, monkeypatch):
+    text = cli("doctor").stdout
+    assert text.splitlines()[-1].startswith("Ready: this machine runs bundles on onnxruntime, and")
+    assert "checkout" not in text and "pip install 'rfcrate[openvino]'" in text
+    monkeypatch.setattr(doctor, "AUTO_ORDER", ("openvino",))
+    assert json.loads(cli("doctor", "--json").stdout)["verdict"].startswith("Not ready")

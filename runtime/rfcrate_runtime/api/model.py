@@ -15,6 +15,7 @@ import numpy as np
 from rfcrate.array_types import Array, Complexes, Floats
 from rfcrate.capture import CaptureOptions
 from rfcrate.errors import InputError
+from rfcrate_runtime.api.handles import BadHandle
 from rfcrate_runtime.api.stream import MAX_QUEUED_EVENTS, Stream, checked_packets
 from rfcrate_runtime.backends import open_backend
 from rfcrate_runtime.backends.base import FEATURES, NO_EXTRAS, Backend, Extras, interleaved
@@ -157,7 +158,7 @@ class Model:
     def _run(self, tokens: Complexes, out: Floats, extras: Extras = NO_EXTRAS) -> None:
         with self._lock:
             if self._backend is None:
-                raise InputError("model", "is closed", "Load it again.")
+                raise BadHandle("model", "is closed", "Load it again.")
             for start in range(0, len(tokens), WINDOWS_PER_BATCH):
                 batch = slice(start, start + WINDOWS_PER_BATCH)
                 parts = {name: buffer[batch] for name, buffer in extras.items()}

@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import Any
 
 from rfcrate.array_types import Floats
+from rfcrate.errors import install_extra
 from rfcrate_runtime.backends import BackendUnavailable
 from rfcrate_runtime.backends.base import (
     INPUT,
@@ -35,8 +36,7 @@ def import_openvino() -> Any:
             return import_module("openvino")
         except ImportError as error:
             cause = "is not installed" if error.name == "openvino" else f"cannot load ({error})"
-            fix = "In the rfcrate checkout, run: pip install '.[openvino]'"
-            raise BackendUnavailable("openvino", cause, fix) from None
+            raise BackendUnavailable("openvino", cause, install_extra("openvino")) from None
         finally:
             del sys.modules[_CONVERTER]
 

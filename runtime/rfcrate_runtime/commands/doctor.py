@@ -48,6 +48,8 @@ def _say_report(report: dict[str, Any]) -> None:
             f"vectors, error limit {trials['tolerance']:.3g}; timed at batch 1 on one thread"
         )
         _say_findings(trials["backends"])
+    say()
+    say(report["verdict"])
 
 
 def _say_findings(findings: list[dict[str, Any]]) -> None:

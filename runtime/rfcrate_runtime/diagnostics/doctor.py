@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from rfcrate.errors import InputError, RfcrateError
+from rfcrate.errors import InputError, RfcrateError, install_extra
 from rfcrate.version import __version__
 from rfcrate_devices import Jetson, detect_jetson, detect_profile
 from rfcrate_devices.machine import describe_machine
@@ -35,12 +35,34 @@ def diagnose(bundle_path: Path | None = None) -> dict[str, Any]:
     """What `rfcrate doctor --json` prints. Users send it to others, so it holds no host name."""
     # The bundle is tried first, while only the libraries that `rfcrate run` would load are loaded.
     trials = _try_bundle(Bundle.read(bundle_path)) if bundle_path else None
+    components = _components()
     return {
         "rfcrate": __version__,
         "machine": describe_machine(),
-        "components": _components(),
+        "components": components,
         "bundle": trials,
+        "verdict": _verdict(components, trials),
     }
+
+
+def _verdict(components: list[Finding], trials: dict[str, Any] | None) -> str:
+    """What this machine is ready for, since most of what a report finds missing is optional."""
+    usable = {each["name"] for each in components if each["usable"]}
+    if trials:
+        subject = "this bundle"
+        backends = [each["name"] for each in trials["backends"] if each["usable"]]
+    else:
+        subject = "bundles"
+        has_gpu = usable >= {"pycuda", "gpu"}
+        installed = [name for name in AUTO_ORDER if name in usable]
+        backends = [name for name in installed if has_gpu or not BACKENDS[name].on_gpu]
+    if not backends:
+        return f"Not ready: no back end here can run {subject}. The report gives each one's fix."
+    training = "can" if "training" in usable else "cannot"
+    verdict = f"Ready: this machine runs {subject} on {', '.join(backends)}, and {training} train."
+    if any(BACKENDS[name].on_gpu for name in backends):
+        return verdict
+    return f"{verdict} No GPU is used, and none is needed."
 
 
 def _finding(name: str, check: Callable[[], dict[str, Any]]) -> Finding:
@@ -103,7 +125,7 @@ def _training_libraries() -> str:
     try:
         return ", ".join(f"{name} {metadata.version(name)}" for name in ("torch", "onnx"))
     except metadata.PackageNotFoundError as error:
-        fix = "To train or to export a run here, run in the checkout: pip install '.[train]'"
+        fix = f"Only training and exporting a run need it. {install_extra('train')}"
         raise InputError("training", f"{error.name} is not installed", fix) from None
 
 

@@ -132,5 +132,5 @@ def test_no_other_file_is_opened(tmp_path):
 def test_without_h5py_the_extra_is_named(monkeypatch):
     data = recording(FRAMES)
     monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(InputError, match=r"take.h5: .*pip install '.\[hdf5\]'"):
+    with pytest.raises(InputError, match=r"take.h5: .*pip install 'rfcrate\[hdf5\]'"):
         read(data)

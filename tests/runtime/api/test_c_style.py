@@ -133,3 +133,11 @@ def test_the_example(toy_path, toy_model, three_waves):
 def test_the_example_with_no_bundle_shows_its_usage():
     done = subprocess.run([sys.executable, EXAMPLE], capture_output=True, text=True, check=False)
     assert done.stderr.strip().endswith("Usage: python live_loop.py wave.rfc < capture.dat")
+
+
+def test_a_model_that_is_freed_during_a_call_is_a_bad_handle(toy_path, toy_bundle, monkeypatch):
+    _, model = rfc.rfc_model_load(toy_path)
+    tokens, scores = toy_bundle.self_test
+    # The free comes after the handle was looked up, as it may from another thread.
+    monkeypatch.setattr(rfc.Model, "_check_tokens", lambda *_: rfc.rfc_model_free(model))
+    assert rfc.rfc_infer(model, tokens, np.zeros_like(scores)) == Status.BAD_HANDLE

@@ -9,6 +9,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, TypeVar
 
+from rfcrate.errors import install_extra
 from rfcrate.io.console import warn
 from rfcrate_devices import detect_jetson
 from rfcrate_runtime.backends.tensorrt.errors import GpuError
@@ -88,8 +89,7 @@ def how_to_install(name: str) -> str:
             "Run `sudo apt install nvidia-jetpack`, and make the virtual environment with "
             "--system-site-packages."
         )
-    extra = "rtx" if name == RTX else "gpu"
-    return f"In the rfcrate checkout, run: pip install '.[{extra}]'"
+    return install_extra("rtx" if name == RTX else "gpu")
 
 
 @cache
