@@ -8,10 +8,13 @@ from pathlib import Path
 from rfcrate.capture import CaptureOptions
 from rfcrate.capture.options import Declared
 from rfcrate.data import Entry, read_data_set
+from rfcrate.io.console import warn
+from rfcrate.metrics import like_chance
 from rfcrate.recipe import Recipe, default_recipe, load_recipe
 from rfcrate.run import CONFIG_NAME, Run
-from rfcrate.training.inputs import prepare
-from rfcrate.training.leakage import report_leakage
+from rfcrate.training.inputs import TrainingData, prepare
+from rfcrate.training.leakage import check_leakage
+from rfcrate.training.stillness import motionless_classes
 
 DEFAULT_STUDENT_SIZE = "nano"
 
@@ -60,9 +63,19 @@ def train(
         with workers.first_then_the_others():  # the first fills the token cache for all
             prepared = prepare(recipe, entries, options, strict, layout)
         pretrained = Pretrained.from_runs(prepared, init_run, teacher_run)
-        if workers.is_first:
-            report_leakage(prepared, entries)
-        return train_and_store(prepared, out, data, pretrained, workers, force)
+        warnings = _check_data(prepared, entries) if workers.is_first else []
+        run = train_and_store(prepared, out, data, pretrained, workers, force, warnings)
+    if workers.is_first and (doubt := like_chance(run.metrics["validation"])):
+        warn(doubt)
+    return run
+
+
+def _check_data(data: TrainingData, entries: Sequence[Entry]) -> list[str]:
+    """Gives its warnings now, so that a long training on bad data can be stopped."""
+    warnings = [*motionless_classes(data), *check_leakage(data, entries)]
+    for warning in warnings:
+        warn(warning)
+    return warnings
 
 
 def _choose_recipe(

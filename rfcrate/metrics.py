@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,22 @@ from rfcrate.task import Task
 
 Z_95 = 1.959964  # 95% of a normal distribution lies within this many standard deviations
 METRIC_NAMES = {"mae": "mean absolute error", "mpjpe": "MPJPE"}
+_RECORD_MORE_TAKES = (
+    "Record 20 or more takes of each class, with large motions that differ. "
+    "On WiFi, first check with rfcrate watch that the radio sees them"
+)
+_RECORD_MORE_TARGETS = "Record more, over the whole range of the targets"
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A reason not to deploy a model, and what to record about it."""
+
+    cause: str
+    fix: str
+
+    def __str__(self) -> str:
+        return f"{self.cause}. {self.fix}"
 
 
 def wilson_interval(share: float, count: int) -> list[float]:
@@ -54,7 +71,10 @@ def errors(task: Task, outputs: Floats, expected: Floats) -> Floats:
 
 
 def score(task: Task, outputs: Floats, examples: Sequence[Example]) -> dict[str, Any]:
-    """JSON-ready figures for `outputs`, which has one row for each example."""
+    """JSON-ready figures for `outputs`, which has one row for each example.
+
+    `chance` is the accuracy, or the error, of the best answer that ignores the signal.
+    """
     expected = truth(examples, task)
     groups = {"per_user": "user", "per_room": "room"}  # a key of the result: a field of Entry
     if task.kind == "classification":
@@ -65,18 +85,46 @@ def score(task: Task, outputs: Floats, examples: Sequence[Example]) -> dict[str,
         np.add.at(confusion, (expected, predicted), 1)
         details = {
             "accuracy_interval": wilson_interval(float(values.mean()), len(values)),
+            "chance": float(confusion.sum(axis=1).max() / len(values)),
             "classes": list(task.outputs),
             "confusion": confusion.tolist(),
         }
     else:
         name, values = "error", errors(task, outputs, expected)
         metric = METRIC_NAMES[task.metric] + (f" in {task.unit}" if task.unit else "")
-        details = {"metric": metric, "error_interval": mean_interval(values)}
+        # No constant has a lower mean absolute error than the median, and few a lower MPJPE.
+        chance = float(errors(task, np.median(expected, axis=0)[None], expected).mean())
+        details = {"metric": metric, "error_interval": mean_interval(values), "chance": chance}
     by_group = {
         key: _by_group(name, values, [getattr(example.entry, field) for example in examples])
         for key, field in groups.items()
     }
     return {name: float(values.mean()), "count": len(values), **details, **by_group}
+
+
+def like_chance(
+    figures: Mapping[str, Any], recordings: str = "validation recordings"
+) -> Doubt | None:
+    """Why `score`'s figures cannot be told from chance. None if they can.
+
+    They can if their whole 95% interval is better than the best constant answer.
+    """
+    chance, count = figures["chance"], figures["count"]
+    if (accuracy := figures.get("accuracy")) is not None:
+        low, _ = wilson_interval(accuracy, count)
+        if low > chance:
+            return None
+        result = f"{round(accuracy * count)} right of {count} {recordings}"
+        evidence = f"the accuracy may be as low as {low:.0%}; one fixed answer gets {chance:.0%}"
+        fix = _RECORD_MORE_TAKES
+    else:
+        _, high = figures["error_interval"]
+        if high < chance:
+            return None
+        result = f"an error of {figures['error']:.3g} on {count} {recordings}"
+        evidence = f"it may be as high as {high:.3g}; one fixed answer has {chance:.3g}"
+        fix = _RECORD_MORE_TARGETS
+    return Doubt(f"{result} cannot be told from chance ({evidence})", fix)
 
 
 def _by_group(name: str, values: Array, groups: list[str | None]) -> dict[str, Any]:

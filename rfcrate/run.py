@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -11,6 +12,7 @@ import numpy as np
 
 from rfcrate.architecture import Architecture
 from rfcrate.data import Entry, Example, ValidationCut
+from rfcrate.data.splits import row_id
 from rfcrate.data.tokens.run_samples import read_samples
 from rfcrate.errors import InputError
 from rfcrate.io.files import parse_versioned_json, read_text
@@ -43,6 +45,18 @@ class RunRecord(Settings):
     identity: str = ""  # a digest of the recipe, the recordings, and any --init or --teacher
     imported_from: str | None = None  # the checkpoint's file name, for a run not trained here
     metrics: dict[str, Any] = {}  # noqa: RUF012 - pydantic copies defaults
+    warnings: tuple[str, ...] = ()  # about the data: leakage, and takes with no motion
+    # The `row_id` of each validation recording. The cut alone would hold out others, some of them
+    # trained on, once the data set has grown or been renamed.
+    held_out: tuple[str, ...] = ()
+
+
+class Findings(Settings):
+    """What a calibration must know of a model's training. A bundle's provenance keeps it."""
+
+    warnings: tuple[str, ...] = ()
+    held_out: tuple[str, ...] = ()  # as in `RunRecord`; empty where it is not known
+    before_refit: float | None = None  # the accuracy or error on people whom it had not yet seen
 
 
 def is_run(path: Path) -> bool:
@@ -110,6 +124,15 @@ class Run:
         return self.record.validation_cut
 
     @property
+    def findings(self) -> Findings:
+        stranger = self.metrics.get("before_refit", {}).get("validation", {})
+        return Findings(
+            warnings=self.record.warnings,
+            held_out=self.record.held_out or self._held_out_in_samples(),
+            before_refit=stranger.get("accuracy", stranger.get("error")),
+        )
+
+    @property
     def has_samples(self) -> bool:
         """An imported run has never seen a recording here, so it holds none."""
         return self.record.imported_from is None
@@ -141,6 +164,14 @@ class Run:
                 cause = f"does not fit the front end in {CONFIG_NAME}"
                 raise InputError(path, cause, f"Undo any edit of {CONFIG_NAME}, or train again.")
         return examples
+
+    def _held_out_in_samples(self) -> tuple[str, ...]:
+        """A run of format 1 has no list, but its samples are one unless validation was large."""
+        with suppress(InputError):
+            samples = self.samples("validation")
+            if len(samples) == self.metrics.get("validation", {}).get("count"):
+                return tuple(row_id(example.entry) for example in samples)
+        return ()
 
     def _least_weight_bytes(self) -> int:
         """A lower bound: the patch embedding, and one square matrix for each block."""

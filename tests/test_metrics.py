@@ -5,7 +5,7 @@ import pytest
 
 from rfcrate.data import Entry, Example
 from rfcrate.errors import InputError
-from rfcrate.metrics import score, wilson_interval
+from rfcrate.metrics import like_chance, score, wilson_interval
 from rfcrate.task import Task
 
 CLASSES = Task(kind="classification", outputs=("a", "b"))
@@ -70,3 +70,31 @@ def test_breathing_error_and_its_interval():
 def test_mpjpe_needs_whole_joints(outputs, message):
     with pytest.raises(ValueError, match=message):
         Task(kind="regression", outputs=outputs, metric="mpjpe")
+
+
+@pytest.mark.parametrize(
+    ("labels", "wrong", "is_like_chance"),
+    [
+        ("ab" * 3, 2, True),  # 4 of 6
+        ("ab" * 3, 0, False),
+        ("ab" * 50, 30, False),
+        ("a" * 90 + "b" * 10, 10, True),  # far above one in two, and no better than always 'a'
+        ("a" * 20, 0, True),
+    ],
+)
+def test_chance_is_the_share_of_the_largest_class(labels, wrong, is_like_chance):
+    answers = np.array(["ab".index(label) for label in labels])
+    answers[:wrong] = 1 - answers[:wrong]
+    figures = score(CLASSES, np.eye(2)[answers], list(map(example, labels)))
+    assert figures["chance"] == labels.count("a") / len(labels)
+    assert bool(like_chance(figures)) == is_like_chance
+
+
+@pytest.mark.parametrize(("learnt", "is_like_chance"), [(0, True), (0.1, True), (0.8, False)])
+def test_for_regression_chance_is_the_error_of_the_median(learnt, is_like_chance):
+    rates = np.linspace(10, 20, 20)
+    outputs = 15 + learnt * (rates[:, None] - 15)
+    task = Task(kind="regression", outputs=("rate",))
+    figures = score(task, outputs, [example(rate=rate) for rate in rates])
+    assert figures["chance"] == pytest.approx(np.abs(rates - 15).mean())
+    assert bool(like_chance(figures)) == is_like_chance

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from rfcrate.commands.options import Data, LabelColumn, Mac, Order, Rate, Strict, Values
+from rfcrate.commands.options import AsJson, Data, LabelColumn, Mac, Order, Rate, Strict, Values
 
 
 def train(
@@ -45,13 +45,15 @@ def train(
     label_column: LabelColumn = None,
     strict: Strict = False,
     force: Annotated[bool, Option("--force", help="Replace the run at --out.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Train RF-CRATE with subspace regularisation. Repeat the command to resume it.
 
     Example: rfcrate train --data takes --config wifi-gesture --size nano training.epochs=60
     """
     from rfcrate import api
-    from rfcrate.io.console import note, say
+    from rfcrate.io.console import note, say, say_json
+    from rfcrate.metrics import like_chance
 
     run = api.train(
         data,
@@ -75,10 +77,17 @@ def train(
 
     if not is_first_process():  # under torchrun, every process gets here
         return
+    figures = run.metrics["validation"]
+    doubt = like_chance(figures)
+    if as_json:
+        warnings = [*run.record.warnings, *([str(doubt)] if doubt else [])]
+        say_json({"run": str(run.path), "validation": figures, "warnings": warnings})
+        return
     say(f"{run.path}: validation {_validation_summary(run.metrics)}")
     if before := run.metrics.get("before_refit"):
         say(f"Before the refit, on people it had not seen: {_validation_summary(before)}")
-    note(f"Next: rfcrate export {shlex.quote(str(run.path))} --engine int8")
+    if not doubt:
+        note(f"Next: rfcrate export {shlex.quote(str(run.path))} --engine int8")
 
 
 def _validation_summary(metrics: dict[str, Any]) -> str:

@@ -142,3 +142,10 @@ def require_known_classes(entries: Sequence[Entry], task: Task) -> None:
         cause = f"{count} a class that the model does not have: {names}"
         fix = f"Leave them out of the manifest. The model's classes: {', '.join(task.outputs)}."
         raise InputError(describe(entries), cause, fix)
+
+
+def row_id(entry: Entry) -> str:
+    """Tells a data set's rows apart, and stays the same when the set is moved or renamed."""
+    times_s = [None if time_s is None else float(time_s) for time_s in (entry.start_s, entry.end_s)]
+    row = entry.path.name, entry.label, name_key(entry.user), entry.link, times_s
+    return hashlib.sha256(ascii(row).encode()).hexdigest()[:12]

@@ -6,6 +6,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,7 +16,7 @@ from rfcrate.array_types import Floats
 from rfcrate.capture import CaptureOptions, gather
 from rfcrate.data.entry import Entry
 from rfcrate.errors import InputError
-from rfcrate.io.console import first_few, note, warn
+from rfcrate.io.console import first_few, note
 from rfcrate.io.files import open_binary, read_block
 from rfcrate.signal import FrontEnd
 from rfcrate.signal.wifi.cleaning import normalise_gain
@@ -27,21 +28,38 @@ MAX_CONTROL_FILES = 600  # on each side of the split
 _FINGERPRINT_BYTES = 2**16
 
 
-def report_leakage(data: TrainingData, entries: Sequence[Entry]) -> None:
+def check_leakage(data: TrainingData, entries: Sequence[Entry]) -> list[str]:
+    """The warnings. A control experiment that finds nothing is only noted."""
     train = [example.entry for example in data.train]
     validation = [example.entry for example in data.validation]
     test = [entry for entry in entries if entry.split == "test"]
     # For each held-out split: what the model has seen by then, and the split itself.
     held_out = {"validation": (train, validation), "test": (train + validation, test)}
     control = StaticControl(data.recipe.front_end, data.options)
+    warnings = []
     for split, (seen, held) in held_out.items():
         if people := shared_people(seen, held):
             effect = "so its figure does not say how a stranger would fare"
-            warn(f"{split} shares people with training ({first_few(people)}), {effect}")
+            warnings.append(f"{split} shares people with training ({first_few(people)}), {effect}")
         if files := shared_recordings(seen, held):
-            warn(f"{split} shares recordings with training: {first_few(map(str, files))}")
+            names = first_few("/".join(file.parts[-2:]) for file in files)
+            warnings.append(f"{split} shares recordings with training: {names}")
         if held and data.task.kind == "classification":
-            _report_control(control.accuracy(seen, held), split, held)
+            warnings += _judge_control(control.accuracy(seen, held), split, held, entries)
+    return warnings
+
+
+def is_interleaved(entries: Sequence[Entry]) -> bool:
+    """Whether the classes take turns, as listed or by file name, and do not come in blocks."""
+    counts = Counter(entry.label for entry in entries)
+    # In a random order, the label changes this often from one take to the next.
+    changes_at_random = len(entries) - sum(count**2 for count in counts.values()) / len(entries)
+    by_name = sorted(entries, key=lambda entry: (entry.path, entry.start_s or 0))
+    changes = max(
+        sum(earlier.label != later.label for earlier, later in pairwise(order))
+        for order in (entries, by_name)
+    )
+    return changes > changes_at_random / 2
 
 
 def shared_people(seen: Sequence[Entry], held: Sequence[Entry]) -> list[str]:
@@ -114,9 +132,11 @@ class StaticControl:
                 self._mean_amplitudes[entry] = amplitude[within].mean(0, np.float64).ravel()
 
 
-def _report_control(accuracy: float | None, split: str, held: Sequence[Entry]) -> None:
+def _judge_control(
+    accuracy: float | None, split: str, held: Sequence[Entry], entries: Sequence[Entry]
+) -> list[str]:
     if accuracy is None:
-        return
+        return []
     class_counts = Counter(entry.label for entry in held)
     chance = max(class_counts.values()) / len(held)  # of always naming the commonest class
     text = (
@@ -125,13 +145,16 @@ def _report_control(accuracy: float | None, split: str, held: Sequence[Entry]) -
     # It warns only of an accuracy that is both high, and too high to be luck.
     halfway_to_perfect = (1 - chance) / 2
     two_standard_errors = 2 * math.sqrt(chance * (1 - chance) / len(held))
-    if accuracy > chance + max(halfway_to_perfect, two_standard_errors):
-        warn(
-            f"{text}, so a model could score well there without seeing any motion. "
-            "Alternate the classes as you record, or hold out whole people or rooms"
-        )
-    else:
+    if accuracy <= chance + max(halfway_to_perfect, two_standard_errors):
         note(f"Leakage control: {text}.")
+        return []
+    fix = "Alternate the classes as you record, or hold out whole people or rooms"
+    if is_interleaved(entries):
+        fix = (
+            "The classes were recorded in turn, so the body's place or pose probably tells them "
+            "apart. Test with takes from another day"
+        )
+    return [f"{text}, so a model could score well there without seeing any motion. {fix}"]
 
 
 def _fingerprints(paths: Iterable[Path]) -> dict[Path, tuple[int, int]]:

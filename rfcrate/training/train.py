@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from rfcrate.data.splits import row_id
 from rfcrate.io.console import note, printable
 from rfcrate.metrics import score
 from rfcrate.run import Run, RunRecord
@@ -21,6 +22,7 @@ from rfcrate.training.transfer import Pretrained
 
 FROM_SCRATCH = Pretrained()
 ONE_CPU = Workers()
+MAX_LISTED_HELD_OUT = 20_000  # a bundle's manifest must hold the list
 
 
 def train_and_store(
@@ -30,8 +32,9 @@ def train_and_store(
     pretrained: Pretrained = FROM_SCRATCH,
     workers: Workers = ONE_CPU,
     force: bool = False,
+    warnings: Sequence[str] = (),
 ) -> Run:
-    """An earlier run at `out` stays whole until the new one is complete."""
+    """An earlier run at `out` stays whole until the new one is complete. It keeps `warnings`."""
     folder = RunFolder(out, writes=workers.is_first)
     record = RunRecord(
         finished=False,
@@ -39,6 +42,7 @@ def train_and_store(
         validation_cut=data.cut,
         data=tuple(printable(path.absolute()) for path in data_paths),
         identity=identity(data, pretrained),
+        warnings=tuple(map(printable, warnings)),
     )
     with folder.claimed(record, force):
         workers.barrier()  # --force drops old checkpoints, and no worker may read one first
@@ -54,6 +58,8 @@ def train_and_store(
             # The run keeps the refit's validation cut, but the schedule that was asked for.
             data = replace(refit_data, recipe=data.recipe)
     findings = {"finished": True, "validation_cut": data.cut, "metrics": metrics}
+    if len(data.validation) <= MAX_LISTED_HELD_OUT:
+        findings["held_out"] = tuple(row_id(example.entry) for example in data.validation)
     folder.store(record.model_copy(update=findings), result.best_model, data)
     workers.barrier()  # the others wait until there is a run to open
     return Run.open(out)

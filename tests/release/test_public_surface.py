@@ -41,6 +41,7 @@ JSON_COMMANDS = {
     "inspect-capture": "inspect session.dat",
     "inspect-run": "inspect run",
     "inspect-bundle": "inspect adapted.rfc",
+    "train": f"train --data takes --out new {BRIEF}",
     "export": "export run --engine int8 --ranges max --out new.rfc",
     "run": "run fp32.rfc --source session.dat",
     "run-regression": "run regression.rfc --source session.dat",
