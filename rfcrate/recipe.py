@@ -74,6 +74,8 @@ class Recipe(Settings):
     augment: Augmentation = Augmentation()
     training: Schedule = Schedule()
     validation: Validation = Validation()
+    # The loop must serve people who gave no takes, so it rejects only motion that is far from all.
+    for_strangers: bool = False
 
     @model_validator(mode="after")
     def _motion_is_measured(self) -> Recipe:

@@ -11,6 +11,7 @@ from rfcrate.array_types import Floats
 from rfcrate.io.settings import Settings
 
 IDLE = "idle"  # the class that means "nothing is happening"; it never becomes an event
+OTHER = "other"  # the class of everyday motion that is no gesture; nor does it become an event
 Metric = Literal["mae", "mpjpe"]  # mean absolute error; mean per-joint position error
 
 

@@ -22,10 +22,12 @@ from rfcrate.io.console import note
 from rfcrate.metrics import score
 from rfcrate.run import Run
 from rfcrate.signal import FrontEnd
-from rfcrate.task import Task
+from rfcrate.task import IDLE, Task
 from rfcrate_runtime.api.model import Model
-from rfcrate_runtime.detector import DetectorSettings
-from rfcrate_runtime.tuning.event_scores import is_unknown, score_stream
+from rfcrate_runtime.detector import DetectorSettings, Judge
+from rfcrate_runtime.detector.settings import checked_sensitivity
+from rfcrate_runtime.tuning.event_scores import score_stream
+from rfcrate_runtime.tuning.rejection import tune_rejection
 from rfcrate_runtime.tuning.thresholds import tune_detector
 
 
@@ -41,7 +43,8 @@ class Predictor:
     precision: str
     backend: str
     infer: Infer
-    detector: Callable[[], DetectorSettings]  # a function, since a run must first tune them
+    # A function, since a run must first tune them.
+    loop: Callable[[], tuple[DetectorSettings, Judge | None]]
 
 
 def evaluate(
@@ -53,16 +56,30 @@ def evaluate(
     stream: bool = False,
     options: CaptureOptions | None = None,
     strict: bool = False,
+    sensitivity: float | None = None,
+    reject_unknown: bool = True,
 ) -> dict[str, Any]:
     """The figures of a run or a bundle on labelled recordings, as `rfcrate eval --json` prints.
 
     `split` defaults to the test rows, or to all rows if none is marked. `stream` also joins the
-    recordings and scores the live loop's events on them.
+    recordings and scores the live loop's events on them, at this `sensitivity`.
     """
+    if not stream and (sensitivity is not None or not reject_unknown):
+        cause = "apply to the loop's events, which only --stream scores"
+        raise InputError("--sensitivity and --no-reject", cause, "Add it, or leave them out.")
+    if sensitivity is not None:
+        checked_sensitivity(sensitivity)  # before the slow work
     options = options or CaptureOptions()
     with _open_predictor(model, backend) as predictor:
         entries = read_data_set(data, predictor.front_end.declared.fill(options))
-        return _score_split(predictor, entries, split, options, strict, stream)
+        result, examples = _score_split(predictor, entries, split, options, strict, stream)
+        if stream:
+            settings, judge = predictor.loop()
+            settings = settings.with_choices(sensitivity, reject_unknown)
+            result["stream"] = score_stream(
+                predictor.infer, predictor.task, predictor.front_end, settings, examples, judge
+            )
+        return result
 
 
 @contextmanager
@@ -87,7 +104,7 @@ def _open_predictor(path: Path, backend: str | None) -> Iterator[Predictor]:
             manifest.precision,
             model.info.backend,
             model.infer,
-            lambda: manifest.detector,
+            lambda: (manifest.detector, model.judge),
         )
 
 
@@ -96,13 +113,16 @@ def _run_predictor(run: Run) -> Predictor:
 
     infer = partial(predict, run.load_model())
 
-    def detector() -> DetectorSettings:
-        return tune_detector(infer, run.task, run.front_end, run.samples("validation"))
+    def loop() -> tuple[DetectorSettings, Judge | None]:
+        train, validation = run.samples("train"), run.samples("validation")
+        settings = tune_detector(infer, run.task, run.front_end, validation)
+        rejecting = tune_rejection(
+            infer, run.task, run.front_end, settings, train, validation, run.recipe.for_strangers
+        )
+        return rejecting.settings, rejecting.head.judge if rejecting.head else None
 
     cut, takes = run.validation_cut, run.recipe.takes
-    return Predictor(
-        run.path, run.task, run.front_end, cut, takes, "fp32", "pytorch", infer, detector
-    )
+    return Predictor(run.path, run.task, run.front_end, cut, takes, "fp32", "pytorch", infer, loop)
 
 
 def _score_split(
@@ -112,7 +132,8 @@ def _score_split(
     options: CaptureOptions,
     strict: bool,
     stream: bool,
-) -> dict[str, Any]:
+) -> tuple[dict[str, Any], list[Example]]:
+    """The figures, and the recordings: with `stream`, those that have no class too."""
     split = default_split(entries) if split is None else split
     rows = takes_of_split(
         entries, split, model.validation_cut, model.takes, model.front_end, options
@@ -136,19 +157,14 @@ def _score_split(
         outputs = finite_outputs(model.infer, examples, model.front_end, model.path)
         result |= score(model.task, outputs, examples)
     if only_streamed:
-        _note_unknown_labels(only_streamed, model.task)
+        _note_unknown_labels(only_streamed)
         examples += load_examples(only_streamed, model.front_end, options, strict)
-    if stream:
-        settings = model.detector()
-        result["stream"] = score_stream(
-            model.infer, model.task, model.front_end, settings, examples
-        )
-    return result
+    return result, examples
 
 
-def _note_unknown_labels(rows: Sequence[Entry], task: Task) -> None:
+def _note_unknown_labels(rows: Sequence[Entry]) -> None:
     """A misspelt label would otherwise pass for an unknown motion without a word."""
-    if labels := sorted({f"'{row.label}'" for row in rows if is_unknown(row.label, task)}):
+    if labels := sorted({f"'{row.label}'" for row in rows if row.label != IDLE}):
         note(f"Counted as unknown motion, since the model has no such class: {', '.join(labels)}")
 
 

@@ -144,6 +144,8 @@ def _print_table(outcome: "Outcome") -> None:
     ]
     if outcome.parity:
         rows.extend(_parity_rows(outcome.parity))
+    if (manifest := outcome.bundle.manifest).task.kind == "classification":
+        rows.append(("unknown motion", manifest.describe_rejection()))
     say_table(rows)
     say(outcome.plan_message)
 

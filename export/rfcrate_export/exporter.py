@@ -41,6 +41,7 @@ from rfcrate_export.targets.tensorrt.graph_rules import check_graph
 from rfcrate_runtime.backends.onnxruntime import onnxruntime
 from rfcrate_runtime.bundle import Precision
 from rfcrate_runtime.bundle.format import Bundle, Manifest
+from rfcrate_runtime.tuning.rejection import tune_rejection
 from rfcrate_runtime.tuning.thresholds import tune_detector
 
 CALIBRATION_WINDOWS = 256
@@ -100,7 +101,7 @@ class Exporter:
     """Exports one run any number of times, and does the work that they share once.
 
     Without `train` and `validation`, the samples stored in the run serve. An imported run has none,
-    so it is checked on noise, and cannot be calibrated for INT8.
+    so it is checked on noise, and can neither be calibrated for INT8 nor reject unknown motion.
     """
 
     def __init__(
@@ -124,7 +125,11 @@ class Exporter:
         fp32 = GraphRunner(to_onnx(self._graphs.fp32))
         self._require_equal_to_pytorch(fp32)
         # The thresholds are tuned in FP32, so that every precision of a run has the same ones.
-        self._detector = tune_detector(fp32, run.task, run.front_end, self._validation)
+        task, front_end = run.task, run.front_end
+        settings = tune_detector(fp32, task, front_end, self._validation)
+        self._rejecting = tune_rejection(
+            fp32, task, front_end, settings, train or (), self._validation, run.recipe.for_strangers
+        )
 
     def export(self, precision: Precision, int8: Int8Options = DEFAULT_INT8) -> Exported:
         if precision == "int8":
@@ -147,13 +152,15 @@ class Exporter:
             front_end=self._run.front_end,
             task=self._run.task,
             precision=precision,
-            detector=self._detector,
+            detector=self._rejecting.settings,
+            open_set=self._rejecting.record,
             validation_cut=self._run.validation_cut,
             takes=self._run.recipe.takes,
             self_test_tolerance=self_test.tolerance,
             provenance=self._provenance(parity),
         )
-        bundle = Bundle(manifest, onnx_bytes, (self_test.tokens, self_test.scores), cpu_graphs)
+        vectors = self_test.tokens, self_test.scores
+        bundle = Bundle(manifest, onnx_bytes, vectors, cpu_graphs, open_set=self._rejecting.head)
         return Exported(bundle, parity)
 
     def sensitivity(self) -> dict[str, float]:

@@ -68,7 +68,9 @@ def train_and_store(
 def identity(data: TrainingData, pretrained: Pretrained = FROM_SCRATCH) -> str:
     """A digest of what must be the same for a run to be resumed or reused."""
     # The rows below say where the takes were cut, so the settings that found them add nothing.
-    digest = hashlib.sha256(data.recipe.model_dump_json(exclude={"takes"}).encode())
+    # `for_strangers` acts only at export.
+    settings = data.recipe.model_dump_json(exclude={"takes", "for_strangers"})
+    digest = hashlib.sha256(settings.encode())
     for example in (*data.train, *data.validation):
         entry = example.entry
         # The file's folder is left out, so that a data set can be moved.

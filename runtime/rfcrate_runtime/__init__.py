@@ -40,5 +40,6 @@ __all__ = [
     "rfc_stream_push",
     "rfc_stream_push_bytes",
     "rfc_stream_reset",
+    "rfc_stream_set_sensitivity",
     "rfc_stream_stats",
 ]

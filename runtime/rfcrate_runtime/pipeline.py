@@ -19,7 +19,7 @@ from rfcrate.capture import CaptureOptions, Layout, Packets, gather
 from rfcrate.errors import InputError
 from rfcrate.signal import FrontEnd, Hops
 from rfcrate_runtime.bundle.format import Manifest
-from rfcrate_runtime.detector import Detector, Result, Sensor
+from rfcrate_runtime.detector import Detector, Judge, Result, Sensor
 from rfcrate_runtime.detector.verdict import Condition
 
 # A packet that lacks some of the front end's antennas or subcarriers is skipped. If this many come
@@ -67,10 +67,16 @@ class Pipeline:
 
     @staticmethod
     def for_model(
-        manifest: Manifest, infer: Infer, source: str, options: CaptureOptions
+        manifest: Manifest,
+        infer: Infer,
+        source: str,
+        options: CaptureOptions,
+        judge: Judge | None = None,
     ) -> Pipeline:
         """A pipeline whose only sensor is a bundle's detector."""
-        detector = Detector(manifest.detector, manifest.task, manifest.front_end, infer)
+        detector = Detector(
+            manifest.detector, manifest.task, manifest.front_end, infer, judge=judge
+        )
         return Pipeline(manifest.front_end, [detector], source, options)
 
     def parse(self, data: bytes) -> Packets:

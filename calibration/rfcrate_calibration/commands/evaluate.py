@@ -19,7 +19,7 @@ from rfcrate.commands.options import (
     Values,
 )
 from rfcrate.io.console import say, say_json, say_table
-from rfcrate_runtime.commands.options import BACKEND_CHOICES
+from rfcrate_runtime.commands.options import BACKEND_CHOICES, NoReject, Sensitivity
 
 GROUPS = {"per_class": "class", "per_user": "person", "per_room": "room"}
 STREAM_ROWS = {
@@ -48,6 +48,8 @@ def evaluate(
     values: Values = None,
     order: Order = None,
     label_column: LabelColumn = None,
+    sensitivity: Sensitivity = None,
+    no_reject: NoReject = False,
 ) -> None:
     """Measure a run or a bundle on labelled recordings: overall, and by class, person and room.
 
@@ -58,7 +60,15 @@ def evaluate(
 
     options = CaptureOptions(mac, rate, values=values, order=order, label_column=label_column)
     result = evaluation.evaluate(
-        model, data, split=split, backend=backend, stream=stream, options=options, strict=strict
+        model,
+        data,
+        split=split,
+        backend=backend,
+        stream=stream,
+        options=options,
+        strict=strict,
+        sensitivity=sensitivity,
+        reject_unknown=not no_reject,
     )
     if as_json:
         say_json(result)

@@ -1,5 +1,6 @@
 # The paper's OPERAnet task: whole-body activities, from one link between two UWB nodes.
 size: nano
+for_strangers: true
 front_end:
   kind: uwb
   taps: 35

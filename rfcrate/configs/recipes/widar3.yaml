@@ -1,5 +1,6 @@
 # The paper's gesture task: Widar3.0, one receiver at a time, from 1,000 packets a second.
 size: tiny
+for_strangers: true
 front_end:
   kind: wifi
   rate_hz: 250

@@ -1,5 +1,6 @@
 # Whole-body activities that take several seconds, from 20 packets a second or more.
 size: tiny
+for_strangers: true
 front_end:
   kind: wifi
   rate_hz: 20

@@ -16,6 +16,7 @@ from rfcrate_runtime.api.c_style import (
     rfc_stream_push,
     rfc_stream_push_bytes,
     rfc_stream_reset,
+    rfc_stream_set_sensitivity,
     rfc_stream_stats,
 )
 from rfcrate_runtime.api.handles import Status
@@ -47,5 +48,6 @@ __all__ = [
     "rfc_stream_push",
     "rfc_stream_push_bytes",
     "rfc_stream_reset",
+    "rfc_stream_set_sensitivity",
     "rfc_stream_stats",
 ]

@@ -56,6 +56,8 @@ class Params:
     rate_hz: float | None = None  # packets per second, in place of the radio's clock
     link: str | None = None  # the pair of UWB nodes to keep, such as "0-3"
     max_queued_events: int = MAX_QUEUED_EVENTS  # past this the oldest is dropped and counted
+    sensitivity: float | None = None  # from 0, the strictest, to 1; by default the bundle's
+    reject_unknown: bool = True  # if False, every motion gets the network's nearest class
 
 
 def rfc_default_params() -> Params:
@@ -105,6 +107,8 @@ def rfc_stream_open(model: Handle | None, params: Params | None = None) -> Handl
         rate_hz=params.rate_hz,
         link=params.link,
         max_queued_events=params.max_queued_events,
+        sensitivity=params.sensitivity,
+        reject_unknown=params.reject_unknown,
     )
     return _streams.add((loaded, stream))
 
@@ -136,6 +140,12 @@ def rfc_stream_poll(stream: Handle | None) -> Event | Reading | None:
 @returns_status_and_value
 def rfc_stream_stats(stream: Handle | None) -> StreamStats:
     return _stream(stream).stats()
+
+
+@returns_status
+def rfc_stream_set_sensitivity(stream: Handle | None, sensitivity: float) -> None:
+    """From 0 to 1. It holds from the next motion on, and through a reset."""
+    _stream(stream).sensitivity = sensitivity
 
 
 @returns_status

@@ -20,6 +20,8 @@ from rfcrate_runtime.api.stream import MAX_QUEUED_EVENTS, Stream, checked_packet
 from rfcrate_runtime.backends import open_backend
 from rfcrate_runtime.backends.base import FEATURES, NO_EXTRAS, Backend, Extras, interleaved
 from rfcrate_runtime.bundle.format import Bundle
+from rfcrate_runtime.detector import Judge
+from rfcrate_runtime.heads.kernel import Head
 
 WINDOWS_PER_BATCH = 8  # bounds the back end's memory, however long the recording
 
@@ -37,6 +39,7 @@ class ModelInfo:
     backend: str
     passed_over: Mapping[str, str]  # why `auto` could not use each back end that it tried first
     extra_outputs: Mapping[str, int]  # the width of each output that the graph has besides scores
+    rejects_unknown: bool = False  # the bundle has a head that can reject unknown motion
 
     def describe_backend(self) -> str:
         reasons = "; ".join(f"{name}: {reason}" for name, reason in self.passed_over.items())
@@ -58,7 +61,8 @@ class Model:
         layout = front_end.fitted_layout
         opened, passed_over = open_backend(bundle, backend, threads)
         self._backend: Backend | None = opened
-        self._head = bundle.head  # of an adapted bundle, which turns features into scores
+        self._head = bundle.head  # of an adapted bundle, which has classes of its own
+        self.judge: Judge | None = bundle.open_set.judge if bundle.open_set else None
         self._lock = threading.Lock()
         self.info = ModelInfo(
             task=manifest.task.kind,
@@ -72,6 +76,7 @@ class Model:
             backend=opened.name,
             passed_over=passed_over,
             extra_outputs=dict(opened.extra_widths),
+            rejects_unknown=self.judge is not None,
         )
 
     def infer(self, tokens: Complexes, out: Floats | None = None) -> Floats:
@@ -81,10 +86,19 @@ class Model:
         out = np.empty(shape, np.float32) if out is None else _checked_buffer(out, shape)
         if self._head is None:
             self._run(tokens, out)
-        else:
+        elif isinstance(self._head, Head):
             scores, features = self.infer_graph(tokens, FEATURES)
             out[...] = self._head.scores(tokens, features, scores)
+        else:
+            out[...] = self._head.scores(tokens, self.graph_scores(tokens))
         return out
+
+    def graph_scores(self, tokens: Complexes) -> Floats:
+        """The graph's own scores, whatever the adaptation."""
+        self._check_tokens(tokens)
+        scores = np.empty((len(tokens), len(self.manifest.graph_outputs)), np.float32)
+        self._run(tokens, scores)
+        return scores
 
     def infer_graph(self, tokens: Complexes, extra: str) -> tuple[Floats, Floats]:
         """The graph's own scores, whatever the adaptation, and one of `info.extra_outputs`."""
@@ -134,10 +148,18 @@ class Model:
         rate_hz: float | None = None,
         link: str | None = None,
         max_queued_events: int = MAX_QUEUED_EVENTS,
+        sensitivity: float | None = None,
+        reject_unknown: bool = True,
     ) -> Stream:
-        """A new stream from packets to events. `source` is what its errors call the input."""
+        """A new stream from packets to events. `source` is what its errors call the input.
+
+        `sensitivity` runs from 0, the strictest, to 1; None is the bundle's own, 0.5. Without
+        `reject_unknown`, every motion gets the network's nearest class.
+        """
+        settings = self.manifest.detector.with_choices(sensitivity, reject_unknown)
+        manifest = self.manifest.model_copy(update={"detector": settings})
         options = _options(mac, rate_hz, link)
-        return Stream(self.manifest, self.infer, source, options, max_queued_events)
+        return Stream(manifest, self.infer, source, options, max_queued_events, self.judge)
 
     @property
     def closed(self) -> bool:

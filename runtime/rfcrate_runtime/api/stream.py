@@ -16,15 +16,16 @@ from rfcrate.errors import InputError
 from rfcrate.signal import FrontEnd
 from rfcrate.signal.resample import MAX_TIME_S
 from rfcrate_runtime.bundle.format import Manifest
-from rfcrate_runtime.detector import Event, MotionState, Reading, Result
+from rfcrate_runtime.detector import Detector, Event, Judge, MotionState, Reading, Result
 from rfcrate_runtime.detector.events import with_latency
+from rfcrate_runtime.detector.settings import checked_switch
 from rfcrate_runtime.pipeline import Pipeline, StreamStats
 
 MAX_QUEUED_EVENTS = 1024
 
 
 class Stream:
-    """Made by `Model.stream`. One thread uses a stream at a time."""
+    """Made by `Model.stream`. One thread feeds and polls a stream at a time."""
 
     def __init__(
         self,
@@ -33,15 +34,41 @@ class Stream:
         source: str,
         options: CaptureOptions,
         max_queued_events: int,
+        judge: Judge | None = None,
     ) -> None:
         if type(max_queued_events) is not int or max_queued_events < 1:
             raise InputError("max_queued_events", f"is {max_queued_events!r}", "Give 1 or more.")
-        self._new_pipeline = lambda: Pipeline.for_model(manifest, infer, source, options)
+        front_end = manifest.front_end
+        self._new_detector = lambda: Detector(
+            manifest.detector, manifest.task, front_end, infer, judge=judge
+        )
+        self._new_pipeline = lambda: Pipeline(front_end, [self._detector], source, options)
+        self._detector = self._new_detector()
         self._queue: deque[Event | Reading] = deque(maxlen=max_queued_events)
         self.reset()
 
+    @property
+    def sensitivity(self) -> float:
+        """From 0 to 1; a higher one lets more motions through. Any thread may set it."""
+        return self._detector.sensitivity
+
+    @sensitivity.setter
+    def sensitivity(self, value: float) -> None:
+        self._detector.sensitivity = value
+
+    @property
+    def reject_unknown(self) -> bool:
+        return self._detector.reject_unknown
+
+    @reject_unknown.setter
+    def reject_unknown(self, value: bool) -> None:
+        self._detector.reject_unknown = checked_switch(value)
+
     def reset(self) -> None:
-        """Back to the state of a new stream: no history, no queued events, no counts."""
+        """No history, no queued events and no counts. The sensitivity and its switch are kept."""
+        detector = self._new_detector()
+        detector.sensitivity, detector.reject_unknown = self.sensitivity, self.reject_unknown
+        self._detector = detector
         self._pipeline = self._new_pipeline()
         self._queue.clear()
         self._dropped_events = 0

@@ -13,6 +13,7 @@ from rfcrate.array_types import Complexes, Floats
 from rfcrate.errors import InputError
 from rfcrate_runtime.backends import BackendUnavailable
 from rfcrate_runtime.bundle.format import Bundle
+from rfcrate_runtime.heads.kernel import Head
 
 # The names of a graph's tensors. All are float32, whatever the precision inside the graph.
 INPUT, OUTPUT = "tokens", "scores"
@@ -91,7 +92,7 @@ def self_test(backend: Backend, bundle: Bundle, limit: int | None = None) -> flo
     if not error <= tolerance:  # written so that NaN fails
         cause = f"fails the self-test of {bundle.source} (error {error:.3g}, limit {tolerance:.3g})"
         raise BackendUnavailable(backend.name, cause, "Use another --backend, or export again.")
-    if bundle.head is not None:
+    if isinstance(bundle.head, Head):
         _test_features(backend, bundle, bundle.head.test_features[:limit])
     return error
 
@@ -106,7 +107,7 @@ def _first_vectors(bundle: Bundle, limit: int | None) -> tuple[Complexes, Floats
 
 
 def _test_features(backend: Backend, bundle: Bundle, expected: Floats) -> None:
-    """An adapted bundle's head reads the features, which may be wrong when the scores are right."""
+    """A head of format 1 reads the features, which may be wrong when the scores are right."""
     tokens, scores = _first_vectors(bundle, len(expected))
     features = np.full(expected.shape, np.nan, np.float32)
     if backend.extra_widths.get(FEATURES) == expected.shape[1]:

@@ -9,8 +9,8 @@ from __future__ import annotations
 import hashlib
 import json
 import os
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -33,7 +33,9 @@ from rfcrate_runtime.bundle.archive import COPY_AGAIN, NAME_THE_BUNDLE, open_arc
 from rfcrate_runtime.bundle.onnx_guard import require_self_contained
 from rfcrate_runtime.bundle.onnx_weights import with_weights_of
 from rfcrate_runtime.detector import DetectorSettings
+from rfcrate_runtime.heads.adapted import AdaptedHead
 from rfcrate_runtime.heads.kernel import Head
+from rfcrate_runtime.heads.open_set import OpenSetHead
 
 FORMAT_VERSION = 1
 MAX_MANIFEST_BYTES = 2**22
@@ -50,6 +52,22 @@ class Adaptation(Settings):
     takes: int = Field(gt=0)  # the recordings that the head was fitted to
 
 
+class TradeOff(Settings):
+    """What one sensitivity costs and gains, on takes that the open-set head was fitted without."""
+
+    sensitivity: float = Field(ge=0, le=1)
+    recall: float = Field(ge=0, le=1)  # known takes that the head accepts, with the right label
+    false_accepts: float = Field(ge=0, le=1)  # takes of a left-out class that it accepts
+
+
+class OpenSet(Settings):
+    """Marks a bundle that has a head to reject unknown motion."""
+
+    takes: int = Field(gt=0)  # that the head was fitted to
+    for_strangers: bool = False  # its limits allow for people who gave no takes
+    curve: tuple[TradeOff, ...] = ()  # empty if there was no second class to leave out
+
+
 class Manifest(Settings):
     format_version: int = FORMAT_VERSION
     front_end: AnyFrontEnd
@@ -60,12 +78,19 @@ class Manifest(Settings):
     takes: Takes = Field(default_factory=Takes)  # how labelled recordings are cut, as in the recipe
     self_test_tolerance: float = Field(gt=0)  # the largest error in any score that still passes
     adaptation: Adaptation | None = None
+    open_set: OpenSet | None = None
     provenance: dict[str, Any] = Field(default_factory=dict)  # free-form; running needs none of it
 
     @property
     def graph_outputs(self) -> tuple[str, ...]:
         """What the graph's scores and the self-test stand for."""
         return self.adaptation.graph_outputs if self.adaptation else self.task.outputs
+
+    def describe_rejection(self) -> str:
+        if self.open_set is None:
+            return "gets the nearest class, for want of takes to compare it with"
+        how = "far from" if self.open_set.for_strangers else "unlike"
+        return f"is rejected if it is {how} the {self.open_set.takes} takes"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,8 +104,9 @@ class Bundle:
         default_factory=dict
     )  # tuned for a back end, by its name
     plans: Mapping[str, bytes] = field(default_factory=dict)  # TensorRT plans, by fingerprint
-    head: Head | None = None  # present exactly when the manifest has an `adaptation`
+    head: AdaptedHead | Head | None = None  # present exactly when the manifest has an `adaptation`
     source: str = "the bundle"  # what messages call it
+    open_set: OpenSetHead | None = None  # present exactly when the manifest has an `open_set`
 
     def graph_for(self, backend: str) -> bytes:
         """The graph for this back end, checked to name no file. Every back end loads through it."""
@@ -100,12 +126,14 @@ class Bundle:
         """Everything but the manifest, by its name in the zip."""
         tokens, scores = self.self_test
         head = self.head.to_bytes() if self.head else {}
+        open_set = self.open_set.to_bytes() if self.open_set else {}
         return {
             GRAPH: self.graph,
             **{f"cpu/{name}.onnx": graph for name, graph in self.cpu_graphs.items()},
             TEST_TOKENS: np.asarray(tokens, "<c8").tobytes(),
             TEST_SCORES: np.asarray(scores, "<f4").tobytes(),
             **{f"head/{name}.bin": content for name, content in head.items()},
+            **{f"open_set/{name}.bin": content for name, content in open_set.items()},
             **{f"plans/{quote(key, safe='')}.plan": plan for key, plan in self.plans.items()},
         }
 
@@ -134,6 +162,7 @@ class Bundle:
             plans=_members_in(members, "plans/", ".plan"),
             head=_head(_members_in(members, "head/", ".bin"), manifest, self_test, path),
             source=str(path),
+            open_set=_open_set(_members_in(members, "open_set/", ".bin"), manifest, path),
         )
 
 
@@ -180,15 +209,34 @@ def _self_test_vectors(
 
 def _head(
     parts: Mapping[str, bytes], manifest: Manifest, self_test: tuple[Complexes, Floats], path: Path
-) -> Head | None:
+) -> AdaptedHead | Head | None:
     """The head of an adapted bundle. Its files and the manifest's mark must come together."""
     if manifest.adaptation is None and not parts:
         return None
     if manifest.adaptation is not None:
-        overflow_is_a_fault = np.errstate(over="raise", invalid="raise")
-        with suppress(KeyError, ValueError, FloatingPointError), overflow_is_a_fault:
-            return Head.from_bytes(parts, self_test, len(manifest.task.outputs))
+        classes, graph_classes = len(manifest.task.outputs), len(manifest.graph_outputs)
+        with _unless_it_does_not_fit():
+            if "test_features" in parts:  # only the head of format 1 reads the graph's features
+                return Head.from_bytes(parts, self_test, classes)
+            return AdaptedHead.from_bytes(parts, manifest.front_end, graph_classes, classes)
     raise InputError(path, f"its adapted head does not fit its {MANIFEST}", "Adapt it again.")
+
+
+def _open_set(parts: Mapping[str, bytes], manifest: Manifest, path: Path) -> OpenSetHead | None:
+    if manifest.open_set is None and not parts:
+        return None
+    if manifest.open_set is not None:
+        with _unless_it_does_not_fit():
+            return OpenSetHead.from_bytes(parts, manifest.front_end, len(manifest.task.outputs))
+    raise InputError(path, f"its open-set head does not fit its {MANIFEST}", COPY_AGAIN)
+
+
+@contextmanager
+def _unless_it_does_not_fit() -> Iterator[None]:
+    """Leaves the block if a head's arrays are missing, misshapen, or overflow in use."""
+    overflow_is_a_fault = np.errstate(over="raise", invalid="raise")
+    with suppress(KeyError, ValueError, FloatingPointError), overflow_is_a_fault:
+        yield
 
 
 def _members_in(members: Mapping[str, bytes], prefix: str, suffix: str) -> dict[str, bytes]:

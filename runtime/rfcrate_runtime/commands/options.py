@@ -20,3 +20,14 @@ Link = Annotated[
     str | None,
     typer.Option("--link", metavar="A-B", help="The UWB nodes to keep [default: the first pair]."),
 ]
+Sensitivity = Annotated[
+    float | None,
+    typer.Option(
+        "--sensitivity",
+        metavar="0..1",
+        help="Higher misses fewer gestures, and accepts more unknown motion. Default: 0.5.",
+    ),
+]
+NoReject = Annotated[
+    bool, typer.Option("--no-reject", help="Give unknown motion the nearest class too.")
+]

@@ -16,7 +16,14 @@ from rfcrate_runtime.commands.live_options import (
     SourceSpec,
     open_network_outputs,
 )
-from rfcrate_runtime.commands.options import BackendName, BundlePath, Link, Threads
+from rfcrate_runtime.commands.options import (
+    BackendName,
+    BundlePath,
+    Link,
+    NoReject,
+    Sensitivity,
+    Threads,
+)
 from rfcrate_runtime.commands.signals import on_stop_signal
 
 if TYPE_CHECKING:
@@ -37,6 +44,8 @@ def run(
     values: Values = None,
     order: Order = None,
     mqtt: MqttUrl = None,
+    sensitivity: Sensitivity = None,
+    no_reject: NoReject = False,
 ) -> None:
     """Turn a radio's packets, live or recorded, into events.
 
@@ -59,10 +68,11 @@ def run(
         model = stack.enter_context(Model(bundle, backend, threads))
         manifest = model.manifest
         front_end = manifest.front_end
+        settings = manifest.detector.with_choices(sensitivity, reject_unknown=not no_reject)
         opened = stack.enter_context(open_source(source, follow=follow, blocks=front_end.blocks))
         has_view = sys.stdout.isatty() and not as_json
         detector = Detector(
-            manifest.detector, manifest.task, front_end, model.infer, preview=has_view
+            settings, manifest.task, front_end, model.infer, preview=has_view, judge=model.judge
         )
         pipeline = Pipeline(front_end, [detector], opened.name, options)
         outputs = open_network_outputs(stack, mqtt)
@@ -83,9 +93,10 @@ def run(
 
 def _summary(stats: StreamStats, reconnects: int) -> str:
     reasons = ", ".join(f"{reason}: {count}" for reason, count in stats.skipped.items())
+    unknown = f" ({stats.rejected_unknown} unknown)" if stats.rejected_unknown else ""
     return (
         f"{stats.packets} packets over {stats.time_s:.1f} s; events {stats.events}, "
-        f"rejected {stats.rejected}, inferences {stats.inferences}, "
+        f"rejected {stats.rejected}{unknown}, inferences {stats.inferences}, "
         f"dropped windows {stats.dropped_windows}, stalls {stats.stalls}, "
         f"reconnects {reconnects}, skipped {sum(stats.skipped.values())}"
     ) + (f" ({reasons})" if reasons else "")

@@ -46,7 +46,7 @@ class Detector(Sensor):
         self.task = task
         self.probabilities: Floats | None = None  # of the last window that the model saw
         self.rejections: deque[Rejection] = deque(maxlen=KEPT_REJECTIONS)  # the newest is last
-        self.reject_unknown = True
+        self.reject_unknown = settings.reject_unknown
         self._sensitivity = settings.sensitivity
         self._infer = infer
         self._judge = judge
@@ -165,7 +165,7 @@ class Detector(Sensor):
             return "idle"
         if label == self._ongoing_label:
             return "ongoing"
-        if not is_known:
+        if not is_known or label in self.settings.silent_labels:
             return "unknown"
         if probabilities.max() < self.settings.min_confidence:
             return "doubtful"

@@ -30,7 +30,7 @@ class Reading:
     latency_ms: float = field(default=0.0, compare=False)
 
 
-# idle: the model took the motion for rest. unknown: it is like none of the takes.
+# idle: the model took the motion for rest. unknown: it is like no gesture's takes.
 # doubtful: no class is probable enough. ongoing: it continues a motion that has had its event.
 # broken: the model gave NaN or infinity.
 Reason = Literal["idle", "unknown", "doubtful", "ongoing", "broken"]

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from rfcrate.errors import InputError
+from rfcrate.io.console import warn
 from rfcrate.io.settings import Settings
 
 Decibels = Annotated[float, Field(ge=0, le=200)]
@@ -34,16 +35,36 @@ class DetectorSettings(Settings):
     max_idle: float = Field(default=1.0, ge=0, le=1)  # the most probability of `idle` in an event
 
     # Unknown motion
+    silent_labels: tuple[str, ...] = ()  # classes of unwanted motion, which give no event
+    reject_unknown: bool = True  # whether the open-set head is asked, if the bundle has one
     sensitivity: float = Field(default=0.5, ge=0, le=1)  # a higher one lets more motions through
     # The least likeness to the takes that an event needs, at evenly spaced sensitivities from 0 to
     # 1. It is empty in a bundle that has no open-set head.
     likeness_limits: tuple[float, ...] = Field(default=(), max_length=101)
+
+    def with_choices(self, sensitivity: float | None, reject_unknown: bool) -> DetectorSettings:
+        """As a user asks. A `sensitivity` of None keeps the bundle's."""
+        changes: dict[str, object] = {"reject_unknown": checked_switch(reject_unknown)}
+        if sensitivity is not None:
+            changes["sensitivity"] = checked_sensitivity(sensitivity)
+            if not self.likeness_limits:
+                warn(
+                    "the sensitivity has no effect, since this model cannot reject unknown motion. "
+                    "A classifier can once it is exported or adapted again, with recordings"
+                )
+        return self.model_copy(update=changes)
 
     def min_likeness(self, sensitivity: float) -> float:
         if not self.likeness_limits:
             return -np.inf
         sensitivities = np.linspace(0, 1, len(self.likeness_limits))
         return float(np.interp(sensitivity, sensitivities, self.likeness_limits))
+
+
+def checked_switch(value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError("reject_unknown", f"is {value!r:.40}", "Give True or False.")
+    return bool(value)
 
 
 def checked_sensitivity(value: object) -> float:

@@ -81,7 +81,7 @@ def measure_stages(
     def infer(windows: Complexes) -> Floats:
         return _timed(model.infer, windows, inferences_s)
 
-    pipeline = Pipeline.for_model(model.manifest, infer, source, options)
+    pipeline = Pipeline.for_model(model.manifest, infer, source, options, model.judge)
     for start in range(0, len(capture), chunk_bytes):
         chunk = capture[start : start + chunk_bytes]
         packets = _timed(pipeline.parse, chunk, durations_s["parse"])

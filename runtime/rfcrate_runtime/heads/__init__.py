@@ -1,1 +1,1 @@
-"""Classifiers that read the graph's outputs."""
+"""What is fitted to takes and runs beside the graph, in numpy: adaptation, and rejection."""

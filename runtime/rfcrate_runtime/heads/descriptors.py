@@ -1,4 +1,4 @@
-"""The descriptors by which an adapted head compares two windows.
+"""The descriptors by which an adapted head of format 1 compares two windows.
 
 One is the network's features, and three are statistics of the tokens. A network learns to ignore
 what is peculiar to one person, and what its own classes do not need. The tokens still have both.
@@ -16,13 +16,16 @@ from rfcrate.signal.complex_math import parts
 
 DCT_TERMS = 6  # enough for the order of a gesture's strokes
 WEIGHT_EXPONENT = 4  # a time step weighs this power of its level, so rest and padding hardly count
-FLOOR_SHARE = 0.1  # of the mean variance within a take; what varies less is taken for noise
 MAX_FRAME_VALUES = 64  # a covariance grows with the square of them
 _TINY = 1e-12
 
 
 def describe(windows: Complexes, features: Floats, frame_floor: Floats) -> list[Floats]:
-    """Four descriptors, each [windows, numbers]. `frame_floor` comes from `fit_frame_floor`."""
+    """Four descriptors, each [windows, numbers].
+
+    `frame_floor` is the noise variance that is added to the diagonal of the frames' covariance. It
+    is empty, and that descriptor is left out, if the tokens have no frames or very wide ones.
+    """
     tokens = parts(windows)
     return [
         features,
@@ -30,19 +33,6 @@ def describe(windows: Complexes, features: Floats, frame_floor: Floats) -> list[
         _mean_and_std(tokens),
         _log_covariance(tokens, frame_floor),
     ]
-
-
-def fit_frame_floor(windows: Complexes, frame_values: int | None) -> Floats:
-    """The noise variance that is added to the diagonal of the frames' covariance.
-
-    It is empty, and that descriptor is left out, if the tokens have no frames or very wide ones.
-    """
-    if frame_values is None or frame_values > MAX_FRAME_VALUES:
-        return np.zeros(0, np.float32)
-    frame_width = 2 * frame_values  # real and imaginary
-    covariances = _frame_covariance(parts(windows), frame_width)
-    mean_variance = np.diagonal(covariances, axis1=1, axis2=2).mean()
-    return np.full(frame_width, FLOOR_SHARE * mean_variance + _TINY, np.float32)
 
 
 def _dct_over_time(tokens: Floats) -> Floats:

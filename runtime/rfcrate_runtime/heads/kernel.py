@@ -1,4 +1,4 @@
-"""The head that `rfcrate adapt` puts over a graph: kernel regression on a person's own takes.
+"""The head of an adapted bundle of format 1. It is read and run; `adapt` writes adapted.py's.
 
     scores = exp(-|describe(window) - anchors|^2) @ coefficients + softmax(graph's scores) @ prior
 

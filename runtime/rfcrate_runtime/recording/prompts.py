@@ -8,8 +8,10 @@ from collections.abc import Sequence
 
 from rfcrate.data.manifest.reading import composed
 from rfcrate.errors import InputError
-from rfcrate.task import IDLE
+from rfcrate.task import IDLE, OTHER
 
+# What to do for the labels that are not gestures.
+HINTS = {IDLE: " (keep still)", OTHER: " (move about as you normally would, differently each time)"}
 MAX_NAME_CHARACTERS = 200
 # Unicode categories: controls, surrogates (undecodable bytes), line and paragraph separators
 _UNPRINTABLE = ("Cc", "Cs", "Zl", "Zp")

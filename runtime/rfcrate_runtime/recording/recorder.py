@@ -11,6 +11,7 @@ from rfcrate.errors import InputError
 from rfcrate.io.console import first_few, note, printable, warn
 from rfcrate.signal.wifi.motion import MAKE_MOTION_SEEN
 from rfcrate.task import IDLE
+from rfcrate_runtime.recording.prompts import HINTS
 from rfcrate_runtime.recording.quality import Quality
 from rfcrate_runtime.recording.take_writer import TakeFolder
 from rfcrate_runtime.recording.timed_source import TimedSource
@@ -129,7 +130,7 @@ class Recorder:
             )
 
     def _count_down(self, progress: str, label: str) -> None:
-        self._prompter.show(f"{progress} {label}{' (keep still)' if label == IDLE else ''}:")
+        self._prompter.show(f"{progress} {label}{HINTS.get(label, '')}:")
         for left_s in range(self._countdown_s, 0, -1):
             self._timed.skip_backlog()
             self._prompter.show(str(left_s))

@@ -19,13 +19,12 @@ from rfcrate.errors import InputError
 from rfcrate.io.files import refuse_overwrite
 from rfcrate.task import IDLE, Task
 from rfcrate_runtime.api.model import Model
-from rfcrate_runtime.backends.base import FEATURES
 from rfcrate_runtime.bundle.format import Adaptation, Bundle
-from rfcrate_runtime.heads.kernel_fit import fit_head
-from rfcrate_runtime.tuning.thresholds import fit_detector
+from rfcrate_runtime.heads.adapted import fit_head
+from rfcrate_runtime.tuning.rejection import fit_rejection
+from rfcrate_runtime.tuning.takes import cut_into_takes, views_of
+from rfcrate_runtime.tuning.thresholds import fit_gate, with_thresholds
 
-# Each take is learnt at these shifts in time, since a live window is never centred exactly.
-SHIFTS_IN_WINDOWS = np.array([0, -0.1, -0.05, 0.05, 0.1])
 MIN_TAKES_OF_CLASS, MAX_TAKES_OF_CLASS = 2, 20
 MAX_TAKES = 200  # the head's size and time grow with them
 
@@ -68,7 +67,7 @@ def adapt_file(
     original = Bundle.read(bundle_path)
     entries = read_data_set(data, original.manifest.front_end.declared.fill(options))
     with Model(original, backend, threads) as model:
-        require_adaptable(original, model)
+        require_adaptable(original)
         manifest = original.manifest
         entries = cut_all_but_test(entries, manifest.takes, manifest.front_end, options)
         chosen = choose_takes(entries)
@@ -100,58 +99,54 @@ def choose_takes(entries: Sequence[Entry]) -> list[Entry]:
     return _limit_takes(by_class)
 
 
-def require_adaptable(bundle: Bundle, model: Model) -> None:
+def require_adaptable(bundle: Bundle) -> None:
     if bundle.manifest.task.kind != "classification":
         cause = "is a regression model, and only classes can be adapted"
         raise InputError(bundle.source, cause, "Fine-tune its run with rfcrate train --init.")
-    if FEATURES not in model.info.extra_outputs:
-        cause = f"its graph has no '{FEATURES}' output"
-        raise InputError(bundle.source, cause, "Export the bundle again.")
 
 
 def adapt(bundle: Bundle, model: Model, examples: Sequence[Example]) -> Adapted:
     """`model` is `bundle`, loaded. A head from an earlier adaptation is replaced."""
     manifest, front_end = bundle.manifest, bundle.manifest.front_end
-    window_hops = front_end.window_hops
-    takes = _cut_into_takes(examples, window_hops)
+    takes = _limit_takes(_by_class(cut_into_takes(examples, front_end.window_hops)))
     counts = _count_takes(takes)
     graph_classes = manifest.graph_outputs
     classes = set(counts)
     if IDLE in graph_classes:
         classes.add(IDLE)  # even with no takes of rest, which the network then goes on judging
     task = Task(kind="classification", outputs=tuple(sorted(classes)))
-    windows = np.stack([_shifted_windows(take, window_hops) for take in takes])
+    gate = fit_gate(takes, front_end)
+    views = views_of(takes, front_end, gate, [each for each in takes if each.entry.label == IDLE])
     labels = truth(takes, task)
 
-    def run_graph(batch: Complexes) -> tuple[Floats, Floats]:
-        outputs = model.infer_graph(batch, FEATURES)
-        if not all(np.isfinite(each).all() for each in outputs):
+    def graph(windows: Complexes) -> Floats:
+        scores = model.graph_scores(windows)
+        if not np.isfinite(scores).all():
             fix = "Export it at a higher precision."
             raise InputError(bundle.source, "gives NaN or infinity for these takes", fix)
-        return outputs
+        return scores
 
-    test_windows, _ = bundle.self_test
-    fit = fit_head(
-        run_graph,
-        windows,
-        labels,
-        task.outputs,
-        graph_classes,
-        test_windows,
-        front_end.frame_values,
-    )
+    fit = fit_head(graph, views, labels, task.outputs, graph_classes, front_end)
+    settings = with_thresholds(gate, task, takes, fit.held_out_scores)
+    rejecting = fit_rejection(takes, views, task, front_end, settings)
     changes = {
         "task": task,
-        "detector": fit_detector(task, front_end, takes, fit.held_out_scores),
+        "detector": rejecting.settings,
         "adaptation": Adaptation(graph_outputs=graph_classes, takes=len(takes)),
+        "open_set": rejecting.record,
     }
     accuracy_before = None
     if set(counts) <= set(graph_classes):
-        graph_scores, _ = run_graph(windows[:, 0])
+        graph_scores = graph(views[:, 0])
         answers = np.array(graph_classes)[graph_scores.argmax(axis=1)]
         accuracy_before = float(np.mean(answers == np.array(task.outputs)[labels]))
     return Adapted(
-        replace(bundle, manifest=manifest.model_copy(update=changes), head=fit.head),
+        replace(
+            bundle,
+            manifest=manifest.model_copy(update=changes),
+            head=fit.head,
+            open_set=rejecting.head,
+        ),
         takes=counts,
         accuracy_before=accuracy_before,
         held_out_accuracy=float(np.mean(fit.held_out_scores.argmax(axis=1) == labels)),
@@ -164,15 +159,11 @@ def _limit_takes(by_class: Mapping[str | None, list[Item]]) -> list[Item]:
     return [take for takes in by_class.values() for take in evenly_spaced(takes, most)]
 
 
-def _cut_into_takes(examples: Sequence[Example], window_hops: int) -> list[Example]:
-    """A clip is one take. A long recording, as of rest, gives one for each of its windows."""
+def _by_class(takes: Sequence[Example]) -> dict[str | None, list[Example]]:
     by_class: dict[str | None, list[Example]] = {}
-    for example in examples:
-        entry, hops = example.entry, example.hops
-        starts = hops.window_starts(window_hops)
-        parts = [hops[at : at + window_hops] for at in starts] if len(starts) > 1 else [hops]
-        by_class.setdefault(entry.label, []).extend(Example(entry, part) for part in parts)
-    return _limit_takes(by_class)
+    for take in takes:
+        by_class.setdefault(take.entry.label, []).append(take)
+    return by_class
 
 
 def _count_takes(takes: Sequence[Example]) -> dict[str, int]:
@@ -186,10 +177,3 @@ def _count_takes(takes: Sequence[Example]) -> dict[str, int]:
         fix = f"Record about five takes of each class, and at least {MIN_TAKES_OF_CLASS}."
         raise InputError(folder, f"has only one usable take of '{rarest}'", fix)
     return dict(sorted(counts.items()))
-
-
-def _shifted_windows(take: Example, window_hops: int) -> Complexes:
-    """[shifts, tokens, values]"""
-    start = take.hops.window_starts(window_hops)[0]
-    shifts = (SHIFTS_IN_WINDOWS * window_hops).round().astype(int)
-    return np.stack([take.hops.window(start + shift, window_hops) for shift in shifts])

@@ -50,16 +50,17 @@ def score_stream(
     """The keys are described in docs/json.md. A figure that the data cannot give is None.
 
     The clips are played joined, with pauses and without. Each `idle` recording is also played
-    whole, and any event in it is a false alarm. Clips of a class that the model lacks are joined
-    apart from the others, and should give no event.
+    whole, and any event in it is a false alarm. Clips of a class that the model lacks, or keeps
+    silent about, are joined apart from the others, and should give no event.
     """
     if task.kind != "classification":
         cause = "scores events, and a regression model has none"
         raise InputError("--stream", cause, "Leave it out.")
     rests = [each for each in examples if each.entry.label == IDLE]
     motions = [each for each in examples if each.entry.label != IDLE]
-    unknown_clips = [each for each in motions if is_unknown(each.entry.label, task)]
-    clips = [each for each in motions if not is_unknown(each.entry.label, task)]
+    wanted = {None, *task.outputs} - set(settings.silent_labels)  # `truth` refuses the unlabelled
+    clips = [each for each in motions if each.entry.label in wanted]
+    unknown_clips = [each for each in motions if each.entry.label not in wanted]
     labels = truth(clips, task)
     predicted = [clip_scores(infer, each, front_end).argmax() for each in clips]
     new_detector = partial(Detector, settings, task, front_end, infer, judge=judge)
@@ -86,11 +87,6 @@ def score_stream(
         "unknown_clips": unknown.clips,
         "unknown_accepted": unknown.with_event,
     }
-
-
-def is_unknown(label: str | None, task: Task) -> bool:
-    """Whether `label` names a motion that the model has no class for."""
-    return label not in (None, IDLE, *task.outputs)
 
 
 def clip_scores(infer: Infer, clip: Example, front_end: FrontEnd) -> Floats:

@@ -10,7 +10,7 @@ from rfcrate.array_types import Bools, Floats, Infer
 from rfcrate.data import Example
 from rfcrate.data.splits import evenly_spaced
 from rfcrate.signal.front_end import FrontEnd
-from rfcrate.task import IDLE, Task, softmax
+from rfcrate.task import IDLE, OTHER, Task, softmax
 from rfcrate_runtime.detector.settings import DetectorSettings
 from rfcrate_runtime.tuning.event_scores import clip_scores
 from rfcrate_runtime.tuning.gate_search import tune_gate
@@ -32,36 +32,44 @@ def tune_detector(
 ) -> DetectorSettings:
     """Recordings labelled `idle` help, but are not needed. Regression has no thresholds."""
     known = [each for each in validation if each.entry.label in task.outputs]
-    clips = evenly_spaced([each for each in known if each.entry.label != IDLE], MAX_CLIPS)
+    clips = evenly_spaced(
+        [each for each in known if each.entry.label not in (IDLE, OTHER)], MAX_CLIPS
+    )
     if task.kind == "regression" or not clips:
-        return DetectorSettings()
+        return DetectorSettings(silent_labels=_silent_labels(task))
     rests = evenly_spaced([each for each in validation if each.entry.label == IDLE], MAX_RESTS)
     scores = np.stack([clip_scores(infer, each, front_end) for each in clips])
-    return fit_detector(task, front_end, clips, scores, rests)
+    return with_thresholds(fit_gate([*clips, *rests], front_end), task, clips, scores)
 
 
-def fit_detector(
-    task: Task,
-    front_end: FrontEnd,
-    clips: Sequence[Example],
-    scores: Floats,
-    rests: Sequence[Example] = (),
+def fit_gate(examples: Sequence[Example], front_end: FrontEnd) -> DetectorSettings:
+    """The settings that find the gestures. Recordings of rest fill the pauses between them."""
+    if not front_end.measures_motion:
+        return DetectorSettings()
+    wanted = [each for each in examples if each.entry.label != OTHER]
+    joined_clips = list(join_clips(wanted, front_end))
+    return tune_gate(joined_clips, front_end) if joined_clips else DetectorSettings()
+
+
+def with_thresholds(
+    settings: DetectorSettings, task: Task, clips: Sequence[Example], scores: Floats
 ) -> DetectorSettings:
-    """`scores` [clips, classes] are the model's. `rests` need none, as they only fill pauses."""
-    settings = DetectorSettings()
-    if front_end.measures_motion:
-        joined_clips = list(join_clips([*clips, *rests], front_end))
-        settings = tune_gate(joined_clips, front_end)
+    """Adds the settings that decide on events. `scores` [clips, classes] are the model's."""
     scores = np.nan_to_num(scores)
     is_true = np.array([[each.entry.label == name for name in task.outputs] for each in clips])
     temperature = _temperature(scores, is_true)
     probabilities = softmax(scores, temperature)
     thresholds = {
+        "silent_labels": _silent_labels(task),
         "temperature": temperature,
         "min_confidence": _min_confidence(probabilities, is_true),
         "max_idle": _max_idle(probabilities, is_true, task),
     }
     return settings.model_copy(update=thresholds)
+
+
+def _silent_labels(task: Task) -> tuple[str, ...]:
+    return (OTHER,) if task.kind == "classification" and OTHER in task.outputs else ()
 
 
 def _temperature(scores: Floats, is_true: Bools) -> float:

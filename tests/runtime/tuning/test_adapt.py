@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import onnx
 import pytest
 
 from rfcrate.data import Entry
@@ -16,14 +15,12 @@ from rfcrate.simulate.live import LiveSimulation
 from rfcrate_runtime import Model
 from rfcrate_runtime.backends import BackendUnavailable
 from rfcrate_runtime.bundle.format import Bundle
-from rfcrate_runtime.heads.descriptors import describe, fit_frame_floor
-from rfcrate_runtime.heads.kernel import gaussian_kernel
-from rfcrate_runtime.heads.kernel_fit import LOGIT_SCALE, RIDGE, VOTE_PER_ODDS, fit_head
 from rfcrate_runtime.tuning.adapt import choose_takes
 from tests.support import toy
 from tests.support.backends import each_backend, python
 
 PLAIN = ("--backend", "onnxruntime")
+FORMAT_1_ADAPTED = Path(__file__).parents[2] / "release/format_1/files/adapted.rfc"
 GESTURES = ("circle", "push", "wave")
 
 
@@ -140,7 +137,6 @@ def test_test_rows_are_left_out_and_one_long_rest_is_enough(cli, original, me, t
         ("one take", "only one usable take of 'wave'"),
         ("other radio", "comes from esp32"),
         ("regression", "regression model"),
-        ("no features", "no 'features' output"),
         ("taken", "already exists"),
     ],
 )
@@ -155,10 +151,6 @@ def test_bad_input_gets_one_message_and_no_file(cli, toy_bundle, me, tmp_path, c
             path.write_bytes(LiveSimulation("esp32").record(0.5))
     if case == "regression":
         bundle = toy.bundle("regression")
-    if case == "no features":
-        model = onnx.load_from_string(bundle.graph)
-        model.graph.output.pop()
-        bundle = replace(bundle, graph=model.SerializeToString())
     if case == "taken":
         out.write_text("mine")
     bundle.write(tmp_path / "in.rfc")
@@ -168,65 +160,27 @@ def test_bad_input_gets_one_message_and_no_file(cli, toy_bundle, me, tmp_path, c
     assert out.read_text() == "mine" if case == "taken" else not out.exists()
 
 
-def test_a_head_that_does_not_fit_is_refused(adapted, tmp_path):
-    bundle = Bundle.read(adapted)
+@pytest.mark.parametrize("is_format_1", [False, True])
+def test_a_head_that_does_not_fit_is_refused(adapted, tmp_path, is_format_1):
+    bundle = Bundle.read(FORMAT_1_ADAPTED if is_format_1 else adapted)
     head, unmarked = bundle.head, bundle.manifest.model_copy(update={"adaptation": None})
     for broken in [
         replace(bundle, head=None),
         replace(bundle, manifest=unmarked),
-        replace(bundle, head=replace(head, anchors=head.anchors[1:])),
+        replace(bundle, head=replace(head, coefficients=head.coefficients[1:])),
         replace(bundle, head=replace(head, prior=head.prior * np.nan)),
-        replace(bundle, head=replace(head, frame_floor=head.frame_floor[1:])),
     ]:
         broken.write(tmp_path / "broken.rfc")
-        with pytest.raises(InputError, match="head does not fit"):
+        with pytest.raises(InputError, match="adapted head does not fit|self-test does not have"):
             Bundle.read(tmp_path / "broken.rfc")
-    other = replace(head, test_features=2 * head.test_features)
+
+
+def test_a_head_of_format_1_needs_the_features_that_it_was_fitted_to():
+    bundle = Bundle.read(FORMAT_1_ADAPTED)
+    other = replace(bundle.head, test_features=2 * bundle.head.test_features)
     with pytest.raises(BackendUnavailable, match="does not give the features"):
         Model(replace(bundle, head=other), "onnxruntime")
 
 
-def test_the_log_covariance_of_a_motion_does_not_depend_on_its_place_or_speed():
-    motion, other = 1 + toy.random_tokens((4, 6), 2)
-    windows = np.zeros((4, 12, 6), np.complex64)
-    windows[0, :4], windows[1, 3:11], windows[2, :4] = motion, motion.repeat(2, 0), other
-    descriptors = describe(windows, np.zeros((4, 1)), fit_frame_floor(windows, 3))[-1]
-    moved, different, silent = np.linalg.norm(descriptors[1:] - descriptors[0], axis=1)
-    assert moved < 1e-3 * different and np.isfinite(silent)
-
-
-class Scripted:
-    """Random takes, and a graph that reads its scores from a window's first token."""
-
-    labels = np.arange(12) % 2
-
-    def __init__(self, knows_the_answer):
-        self.takes = toy.random_tokens((4, 3), 12)[:, None] + 0.1 * np.arange(3)[:, None, None]
-        self.takes = self.takes.astype(np.complex64)
-        told = self.labels if knows_the_answer else np.arange(12) // 2 % 2
-        self.takes[:, :, 0] = np.eye(3)[told, None]
-        classes = ("a", "b", "idle")
-        self.fit = fit_head(self.graph, self.takes, self.labels, classes, classes, self.takes[0])
-
-    @staticmethod
-    def graph(windows):
-        return 9 * windows[:, 0].real, np.abs(windows[:, 1])
-
-
-def test_held_out_scores_are_those_of_a_fit_without_the_take():
-    script = Scripted(knows_the_answer=False)
-    head, windows = script.fit.head, script.takes.reshape(-1, 4, 3)
-    scores, features = script.graph(windows)
-    from_prior = replace(head, coefficients=0 * head.coefficients).scores(windows, features, scores)
-    to_learn = LOGIT_SCALE * np.eye(3)[np.repeat(script.labels, 3)] - from_prior * [0, 0, 1]
-    points = (np.hstack(describe(windows, features, head.frame_floor)) - head.centre) * head.scale
-    kernel = gaussian_kernel(points, points)
-    weights = np.linalg.solve(kernel[3:, 3:] + RIDGE * np.eye(33), to_learn[3:])
-    expected = from_prior[0] + kernel[0, 3:] @ weights
-    np.testing.assert_allclose(script.fit.held_out_scores[0], expected, atol=1e-2)
-
-
-def test_the_graph_is_trusted_as_far_as_it_is_right_and_always_about_rest():
-    right, wrong = (np.diag(Scripted(knows).fit.head.prior) for knows in (True, False))
-    assert right / LOGIT_SCALE == pytest.approx([VOTE_PER_ODDS * 12 / 1] * 2 + [1])
-    assert wrong / LOGIT_SCALE == pytest.approx([VOTE_PER_ODDS * 6 / 7] * 2 + [1])
+def test_the_heads_are_small(original, adapted):
+    assert adapted.stat().st_size - original.stat().st_size < 400_000
