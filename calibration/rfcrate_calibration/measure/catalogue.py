@@ -60,6 +60,8 @@ class Catalogue:
             model=model.id,
             precision=bundle.manifest.precision,
             graph_bytes=len(bundle.graph),
+            open_set=bundle.manifest.open_set,
+            sensitivity=bundle.manifest.detector.sensitivity if bundle.open_set else None,
             **_recorded_at_export(bundle),
         )
         variant = self.add_variant(variant, has_bundle=True)

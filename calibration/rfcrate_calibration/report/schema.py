@@ -15,6 +15,7 @@ from rfcrate.io.settings import Settings, validate
 from rfcrate.metrics import error_rise_percent, points_lost
 from rfcrate_runtime.backends import GPU_BACKENDS
 from rfcrate_runtime.bundle import Precision
+from rfcrate_runtime.bundle.format import OpenSet
 
 FORMAT_VERSION = 1
 JSON_NAME, PAGE_NAME, RECOMMENDED_NAME = "report.json", "report.html", "recommended.rfc"
@@ -80,6 +81,8 @@ class Variant(Settings):
     ranges: str | None = None  # how its INT8 ranges were chosen
     float_layers: tuple[str, ...] = ()  # those that INT8 left in floating point
     drop_at_export: float | None = None  # against FP32, as the export's own check found
+    open_set: OpenSet | None = None  # how it rejects unknown motion, if it does
+    sensitivity: Share | None = None  # the point of that curve at which it runs by default
 
 
 class Bin(Settings):

@@ -25,8 +25,12 @@ def test_the_page_leads_with_the_recommendation_and_shows_every_part(
     browser.open(calibrated / "report.html", width, dark)
     browser.assert_sound()
     sections = browser.evaluate("[...document.querySelectorAll('section')].map(e => e.id)")
-    parts = "recommendation trade-off variants mistakes people reliability int8 estimates method"
-    assert sections == parts.split()
+    parts = "recommendation trade-off variants mistakes people reliability unknown-motion int8"
+    assert sections == [*parts.split(), "estimates", "method"]
+    curve = report["variants"][0]["open_set"]["curve"]
+    assert len(texts(browser, "#unknown-motion .plot circle.series-0")) == len(curve) == 11
+    default = [f"{curve[5][key]:.0%}" for key in ("recall", "false_accepts")]
+    assert texts(browser, "#unknown-motion tr.chosen td") == default
     chosen = report["recommendation"]
     assert f"Ship {chosen['model']} in {chosen['precision'].upper()}" in texts(browser, "h1")[0]
     assert texts(browser, ".eyebrow .badge") == ["simulated data"]
