@@ -171,7 +171,7 @@ def test_a_head_that_does_not_fit_is_refused(adapted, tmp_path, is_format_1):
         replace(bundle, head=replace(head, prior=head.prior * np.nan)),
     ]:
         broken.write(tmp_path / "broken.rfc")
-        with pytest.raises(InputError, match="adapted head does not fit|self-test does not have"):
+        with pytest.raises(InputError, match=r"adapted head does not fit|self-test does not have"):
             Bundle.read(tmp_path / "broken.rfc")
 
 
