@@ -3,7 +3,7 @@ size: nano
 front_end:
   kind: sweeps
   rate_hz: 50
-  range_zones: 1
+  range_zones: 1  # more tie the model to where the hand was in training
   patch_s: 0.24
   hop_s: 0.08
   window_s: 2
@@ -12,7 +12,7 @@ takes:
   min_pause_s: 0.4
 augment:
   variants: 1
-  level: 0.2
+  level: 0.4  # the echo of a hand varies much with its distance
 training:
   epochs: 30
   min_steps: 400
