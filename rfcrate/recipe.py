@@ -78,9 +78,11 @@ class Recipe(Settings):
     for_strangers: bool = False
 
     @model_validator(mode="after")
-    def _motion_is_measured(self) -> Recipe:
+    def _suits_the_front_end(self) -> Recipe:
         if self.takes.by_motion and not self.front_end.measures_motion:
             raise ValueError(f"takes.by_motion needs motion, which {self.front_end.kind} lacks")
+        if self.front_end.kind == "sweeps" and self.augment.variants > 1 and self.augment.fading_db:
+            raise ValueError("augment.fading_db must be 0, or each sweep gets a gain of its own")
         return self
 
 

@@ -32,8 +32,12 @@ class TrainingWindows:
         window_counts = [len(example.hops.window_starts(self._window_hops)) for example in examples]
         self._one_pass = np.repeat(np.arange(len(examples)), window_counts)
         self._tokeniser = Tokeniser(front_end, data.options, self._augment)
-        whole_files = [example.entry for example in examples if example.entry.is_whole_file]
-        self._tokeniser.fill_cache(whole_files, "Augmenting")
+        # A manifest's parts may be a sliver of a long log, which is not worth varying whole.
+        entries = [example.entry for example in examples]
+        varied = [each for each in entries if each.is_whole_file or data.recipe.takes.by_motion]
+        one_for_each_file = {(entry.path, entry.link): entry for entry in varied}
+        self._tokeniser.fill_cache(list(one_for_each_file.values()), "Augmenting")
+        self._varied = set(varied)
 
     def steps_per_pass(self, batch_size: int) -> int:
         return math.ceil(len(self._one_pass) / batch_size)
@@ -59,8 +63,7 @@ class TrainingWindows:
         random = np.random.default_rng(seed)
         example = self._examples[index]
         variant = int(random.integers(self._augment.variants))  # 0 is the recording as it is
-        # A variant is stretched in time, so the start and end of a part of a file would be wrong.
-        if variant and example.entry.is_whole_file:
+        if variant and example.entry in self._varied:
             hops = self._tokeniser.hops(example.entry, variant)
         else:
             hops = example.hops

@@ -8,6 +8,8 @@ import pytest
 from rfcrate.capture import CaptureOptions
 from rfcrate.data import Entry, ValidationCut
 from rfcrate.data.takes import Takes, cut_into_takes, find_takes
+from rfcrate.data.tokens.augment import Augmentation
+from rfcrate.data.tokens.tokeniser import Tokeniser
 from rfcrate.errors import InputError
 from rfcrate.recipe import default_recipe, load_recipe
 from rfcrate.signal import Hops, SweepFrontEnd
@@ -85,6 +87,17 @@ def test_rows_are_cut_and_counted_but_clips_rest_and_broken_files_stay_whole(tmp
     assert default_recipe(whole[-1:]) == "wifi-gesture"
 
 
+def test_a_stretched_variant_of_a_take_still_holds_its_motion(tmp_path):
+    path = tmp_path / "take.h5"
+    path.write_bytes(recording(repeated_gesture([3, -3], [10], 12)))
+    front_end = SweepFrontEnd().fitted_to([SweepFrontEnd().read(path)])
+    tokeniser = Tokeniser(front_end, CaptureOptions(), Augmentation(stretch=0.5, fading_db=0))
+    variants = [tokeniser.hops(Entry(path, start_s=9.3, end_s=11.3), n) for n in range(5)]
+    assert len({len(hops) for hops in variants}) > 2
+    for hops in variants:
+        assert np.flatnonzero(hops.motion_db > 6).mean() == pytest.approx(len(hops) / 2, abs=1.5)
+
+
 def test_validation_gets_the_latest_takes_of_each_recording():
     rows = [Entry(Path(name), name, start_s=at, end_s=at + 1) for name in "ab" for at in range(10)]
     _, validation = ValidationCut(latest=True).apply(rows)
@@ -94,6 +107,11 @@ def test_validation_gets_the_latest_takes_of_each_recording():
         ("b", 8),
         ("b", 9),
     ]
+
+
+def test_fading_is_refused_for_sweeps_where_it_would_look_like_motion():
+    with pytest.raises(InputError, match="fading_db must be 0"):
+        load_recipe("a121-gesture", overrides=["augment.fading_db=3"])
 
 
 def test_a_front_end_that_measures_no_motion_cannot_cut(tmp_path):

@@ -12,7 +12,7 @@ from tests.support.a121 import recording, repeated_gesture
 
 GESTURES = {"in": [-4, 3], "out": [4, -3]}
 STARTS_S = [2, 4.5, 7.5, 10, 13]
-BRIEF = ["model.width=24", "model.blocks=1", "training.epochs=3", "training.min_steps=45"]
+BRIEF = ["model.width=24", "model.blocks=1", "training.epochs=3", "training.min_steps=60"]
 
 
 @pytest.fixture(scope="module")

@@ -11,8 +11,10 @@ takes:
   by_motion: true
   min_pause_s: 0.4
 augment:
-  variants: 1
+  variants: 8
+  stretch: 0.5  # one recording shows one tempo
+  fading_db: 0
   level: 0.4  # the echo of a hand varies much with its distance
 training:
-  epochs: 30
-  min_steps: 400
+  epochs: 15
+  min_steps: 240

@@ -27,11 +27,16 @@ class Augmentation(Settings):
     drop_hops: float = Field(0.1, ge=0, lt=1)  # share of a window's hops set to zero
 
 
+def draw_speed(settings: Augmentation, rng: np.random.Generator) -> float:
+    """The first thing that `vary_packets` draws. A variant's times are the original's over it."""
+    return float(np.exp(rng.uniform(-settings.stretch, settings.stretch)))
+
+
 def vary_packets(
     packets: Packets, settings: Augmentation, hop_s: float, rng: np.random.Generator
 ) -> Packets:
     """The same motion at another speed, begun at another moment, through another fading channel."""
-    speed = np.exp(rng.uniform(-settings.stretch, settings.stretch))
+    speed = draw_speed(settings, rng)
     start_s, loss = rng.uniform(0, hop_s), rng.uniform(0, settings.packet_loss)
     kept = (packets.time_s >= start_s) & (rng.random(len(packets)) >= loss)
     kept &= np.isfinite(packets.csi).all(axis=(1, 2, 3))  # the original has warned of these already

@@ -16,7 +16,7 @@ import numpy as np
 
 from rfcrate.capture import CaptureOptions, Packets, gather
 from rfcrate.data.entry import Entry
-from rfcrate.data.tokens.augment import PACKET_SETTINGS, Augmentation, vary_packets
+from rfcrate.data.tokens.augment import PACKET_SETTINGS, Augmentation, draw_speed, vary_packets
 from rfcrate.data.tokens.cache import cache_file, load_hops, store_hops
 from rfcrate.errors import InputError
 from rfcrate.io.console import progress
@@ -44,7 +44,11 @@ class Tokeniser:
             read_packets = partial(self._packets, entry)
             self._latest = {path: self._whole_file(entry, variant, read_packets)}
         whole = self._latest[path]
-        hops = whole.between(entry.start_s, entry.end_s)
+        speed = draw_speed(self._augment, _generator(entry, variant)) if variant else 1.0
+        bounds_s = (time_s and time_s / speed for time_s in (entry.start_s, entry.end_s))
+        hops = whole.between(*bounds_s)
+        if variant and not len(hops):  # sped up, a very short part may hold no hop
+            return self.hops(entry)
         if len(hops):
             return Hops.join([hops])  # a copy, which keeps no mapped file open
         first_s, last_s = whole.end_s[[0, -1]]
@@ -79,9 +83,7 @@ class Tokeniser:
         if variant == 0:
             hops = self._front_end.tokenise_file(entry.path, self._options_for(entry))
         else:
-            # Seeded by name, so that a variant is the same wherever the data set is moved.
-            name_bytes = ascii(entry.path.parts[-2:]).encode()
-            rng = np.random.default_rng([variant, *name_bytes])
+            rng = _generator(entry, variant)
             varied = vary_packets(
                 read_packets(), self._augment, self._front_end.hop_duration_s, rng
             )
@@ -102,6 +104,11 @@ class Tokeniser:
     def _cache_file(self, entry: Entry, variant: int) -> Path:
         variation = f"{variant} {self._variation}" if variant else ""
         return cache_file(entry.path, f"{self._settings} {entry.link} {variation}")
+
+
+def _generator(entry: Entry, variant: int) -> np.random.Generator:
+    """Seeded by name, so that a variant is the same wherever the data set is moved."""
+    return np.random.default_rng([variant, *ascii(entry.path.parts[-2:]).encode()])
 
 
 def _parallel_map(work: Callable[[Entry], None], entries: Sequence[Entry]) -> Iterator[None]:

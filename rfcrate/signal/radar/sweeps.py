@@ -168,9 +168,10 @@ class SweepStream(TokenStream):
         """
         cells = power(self._matrix @ frames)  # [frames, sensors, 2 bins, ranges]
         count, sensors, bins, ranges = cells.shape
-        by_power = np.sort(cells.reshape(count, sensors, bins * ranges))
-        noise = _NOISE_OVER_QUANTILE * by_power[..., int(_NOISE_QUANTILE * bins * ranges)]
-        pooled = cells @ self._zone_means / (noise[..., None, None] + _TINY)
+        overall = _noise(cells.reshape(count, sensors, bins * ranges, 1))
+        # A strong echo brings noise of its own, at its range and at every speed.
+        noise = np.maximum(overall, _noise(cells))
+        pooled = cells / (noise + _TINY) @ self._zone_means
         zones = sensors * self._settings.range_zones
         return pooled.swapaxes(1, 2).reshape(count, bins, zones).astype(np.complex128)
 
@@ -183,6 +184,12 @@ class SweepStream(TokenStream):
         # The slowest bin is left out, since a hand that is held still sways enough to fill it.
         motion_db = 10 * np.log10(1 + by_sign[:, :, 1:].mean())
         return Hops.single(self._patch[None], end_s, motion_db, restarted)
+
+
+def _noise(cells: Floats) -> Floats:
+    """[frames, sensors, cells, ranges] -> the noise power [frames, sensors, 1, ranges]."""
+    place = int(_NOISE_QUANTILE * cells.shape[2])
+    return _NOISE_OVER_QUANTILE * np.sort(cells, axis=2)[:, :, place : place + 1]
 
 
 def _doppler_matrix(sweeps: int, bins: int) -> Complexes:

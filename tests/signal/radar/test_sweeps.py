@@ -45,6 +45,12 @@ def test_the_level_ignores_the_gain_and_a_still_echo_but_not_a_stroke():
     assert not hops_of(0 * GESTURE).tokens.any()
 
 
+def test_the_noise_of_a_strong_echo_is_no_motion():
+    frames = noise(150)
+    frames[50:100, :, 1] *= 8
+    assert np.ptp(hops_of(frames).motion_db) < 1.5
+
+
 def test_any_chunking_gives_the_same_hops_and_none_sees_the_future():
     front_end = fitted(range_zones=2)
     random = np.random.default_rng(0)
