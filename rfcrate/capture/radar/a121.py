@@ -199,8 +199,8 @@ class A121Parser(Parser):
         """[frames, sweeps, points], with the points of each subsweep in turn."""
         stored = file.array(f"{entry}/result/frame")
         shape = sensor.sweeps_per_frame, sum(each.num_points for each in sensor.subsweeps)
-        fields = stored.dtype.fields or {}
-        types = [fields[name][0].str[1:] for name in ("real", "imag") if name in fields]
+        names = stored.dtype.names or ()
+        types = [stored.dtype[name].str[1:] for name in ("real", "imag") if name in names]
         if stored.shape[1:] != shape or types != ["i2", "i2"]:
             cause = (
                 f"expected int16 pairs of shape [frames, {shape[0]} sweeps, {shape[1]} points], as "
