@@ -13,17 +13,21 @@ SUPPORTED = (
 )
 _UNPACK = "Unpack it first."
 _RAW = "Give the file that the radio wrote."
+_ARRAY = "For an array, declare its axes and rate in the recipe (front_end.arrays)."
 
 # The pattern that a file starts with, the name of its format, and the fix.
 _BY_PATTERN = [
     (rb"\x1f\x8b\x08", "a gzip archive", _UNPACK),
-    (rb"PK\x03\x04", "a zip archive (or .xlsx or .rfc file)", _RAW),
+    (rb"PK\x03\x04", "a zip archive (or .npz, .xlsx or .rfc file)", _RAW),
     (rb"BZh[1-9]1AY", "a bzip2 archive", _UNPACK),
     (rb"\xfd7zXZ\x00", "an xz archive", _UNPACK),
     (rb"\x28\xb5\x2f\xfd", "a zstd archive", _UNPACK),
     (rb"7z\xbc\xaf\x27\x1c", "a 7z archive", _UNPACK),
     (rb"Rar!\x1a\x07", "a RAR archive", _UNPACK),
     (rb"\x89HDF\r\n", "an HDF5 file", "For an Acconeer A121, use the recipe a121-gesture."),
+    # The WiFi parser reads these two. The radar and UWB parsers do not.
+    (rb"MATLAB \d", "a MATLAB file", _ARRAY),
+    (rb"\x93NUMPY", "a NumPy array", _ARRAY),
     (rb"version https://git-lfs", "a Git LFS pointer", "Fetch the recording: git lfs pull"),
     (rb"(?i)\s*<(!doctype html|html)", "a web page", "Download the raw file, not its page."),
 ]

@@ -15,6 +15,7 @@ from rfcrate.io.files import (
     parse_json,
     parse_versioned_json,
     read_bytes,
+    read_text,
     warn_of_other_ending,
     write_atomic,
 )
@@ -159,3 +160,10 @@ def test_the_cache_is_where_the_environment_says(monkeypatch):
     assert cache_folder() == Path("caches/rfcrate")
     monkeypatch.setenv("XDG_CACHE_HOME", "")
     assert cache_folder() == Path.home() / ".cache" / "rfcrate"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("mark", ["", "\ufeff"])
+def test_text_is_read_with_or_without_a_byte_order_mark(tmp_path, encoding, mark):
+    write_atomic(tmp_path / "a", f"{mark}path,label\na,wäve\n".encode(encoding))
+    assert read_text(tmp_path / "a", 100) == "path,label\na,wäve\n"

@@ -21,7 +21,6 @@ import numpy as np
 
 from rfcrate.array_types import Array, Complexes
 from rfcrate.capture import unsupported
-from rfcrate.capture.arrays.containers import holds_arrays
 from rfcrate.capture.arrays.parser import plain_layout
 from rfcrate.capture.framing import pcap
 from rfcrate.capture.framing.blocks import file_blocks, file_head
@@ -239,8 +238,6 @@ def _refuse_other_formats(head: bytes, source: object) -> None:
     name = known[0] if known else None
     if head[:4] in pcap.MAGICS:
         name = "a pcap file or a stream of datagrams"
-    elif holds_arrays(head):
-        name = "a NumPy or MATLAB file, which needs front_end.arrays"
     elif has_wifi_signature(head):
         name = "a WiFi capture"
     elif len(head) == unsupported.HEAD_BYTES and head.isascii() and head.decode().isprintable():

@@ -38,6 +38,9 @@ class Decoder(ABC):
     def expect(self, layout: Layout) -> None:  # noqa: B027
         """As `Parser.expect`."""
 
+    def resume(self) -> None:  # noqa: B027
+        """As `Parser.resume`."""
+
     def warnings(self) -> Iterable[str]:
         """All that it has had to warn of so far."""
         return ()

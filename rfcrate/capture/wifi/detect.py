@@ -85,6 +85,10 @@ class RecognisingParser(Parser):
     def cutter(self) -> Cutter | None:
         return self._decoder.cutter() if self._decoder else None
 
+    def resume(self) -> None:
+        if self._decoder:
+            self._decoder.resume()
+
     def read_all(self, blocks: Iterable[bytes]) -> list[Packets]:
         # No one waits for the first packets, so the transmitter is chosen from the whole file.
         self._transmitters.packets_to_compare = math.inf

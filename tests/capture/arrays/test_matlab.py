@@ -83,3 +83,11 @@ def test_cells_and_structs_that_matlab_wrote_read_as_scipy_reads_them():
 def test_unpacking_stops_at_the_limit():
     with pytest.raises(OverflowError):
         numeric_variables(saved(compressed=True), 100)
+
+
+def test_the_limit_is_for_all_variables_together():
+    file = io.BytesIO()
+    scipy.io.savemat(file, dict.fromkeys("ab", np.zeros(100)), do_compression=True)
+    assert len(numeric_variables(file.getvalue(), 2000)) == 2
+    with pytest.raises(OverflowError):
+        numeric_variables(file.getvalue(), 1000)

@@ -69,6 +69,8 @@ def test_named_variables_and_their_times(kind):
         read(data, front_end(variable="cis"))
     with pytest.raises(InputError, match="go back"):
         read(encoded(kind, csi=SIGNAL, clock=-np.arange(5.0)), reader)
+    with pytest.raises(InputError, match="over 30 years"):  # nanoseconds
+        read(encoded(kind, csi=SIGNAL, clock=1e9 * np.arange(5.0)), reader)
 
 
 @given(st.lists(st.integers(0, 2500), max_size=12))

@@ -52,6 +52,12 @@ def test_stretches_are_on_the_same_clock(tmp_path):
     ]
 
 
+@pytest.mark.parametrize(("person", "room"), [("Two", "1"), ("One", "2")])
+def test_another_person_or_room_starts_a_stretch(tmp_path, person, room):
+    (tmp_path / "log.csv").write_text(LOG.replace("One,1,3,0", f"{person},{room},3,0"))
+    assert Stretch("sit", person, room, "0-3", 0.02, 0.02) in stretches(tmp_path / "log.csv")
+
+
 def test_damaged_rows_are_counted_and_never_padded():
     header, good = LOG.splitlines()[:2]
     damaged = [good + ",1+1i", good.rpartition(",")[0], good.replace("0+0i", "x"), good[3:]]

@@ -50,6 +50,11 @@ class ArrayFileDecoder(Decoder):
             raise containers.too_large(self.source)
         return self._whole_file() if final else []
 
+    def resume(self) -> None:
+        if self._pending:
+            self.skipped[CUT] += 1
+        self._pending.clear()
+
     def _whole_arrays(self, reader: plain.PlainArrays, final: bool) -> list[Packets]:
         runs = []
         while parsed := containers.first_npy(self._pending, self.source):

@@ -71,6 +71,14 @@ def test_arrays_in_a_row_are_one_stream():
     assert parser.skipped == {"cut short": 1}
 
 
+def test_an_array_that_a_reconnection_cuts_is_dropped():
+    parser = open_parser("live", CaptureOptions(rate_hz=50))
+    assert not parser.feed(npy(CSI)[:-100])
+    parser.resume()
+    np.testing.assert_array_equal(csi_of(parser.feed(npy(CSI)))[:, 0, 0], CSI)
+    assert parser.skipped == {"cut short": 1}
+
+
 @pytest.mark.parametrize(
     ("data", "options", "message"),
     [
