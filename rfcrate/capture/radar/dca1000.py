@@ -241,7 +241,7 @@ def _refuse_other_formats(head: bytes, source: object) -> None:
     elif has_wifi_signature(head):
         name = "a WiFi capture"
     elif len(head) == unsupported.HEAD_BYTES and head.isascii() and head.decode().isprintable():
-        name = "text"
+        name = name or "text"  # a MATLAB file starts with text too
     elif head.startswith(_STREAM_MARK.encode()):
         name = "the joint stream of several radars"
     if name:
