@@ -26,7 +26,7 @@ class Parser(ABC):
     """Reads one stream. Not for use by two threads at once."""
 
     clock_stuck: bool = False  # once true, packet times mean nothing
-    clock_restarted: bool = False  # a WiFi radio's clock stepped back, as it does after a reboot
+    clock_restarts: int = 0  # steps back of a WiFi radio's clock, as after a reboot
 
     def __init__(self) -> None:
         self.skipped: Counter[str] = Counter()  # records, lines or stretches of junk, by reason

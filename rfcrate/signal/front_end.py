@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
-from pydantic import SerializerFunctionWrapHandler, field_validator, model_serializer
+from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer
 
 from rfcrate.array_types import Array, Complexes, Floats
 from rfcrate.capture import CaptureOptions, Parser, open_parser, read_packets
@@ -62,12 +62,13 @@ class FrontEnd(Settings, ABC):
     measures_motion: ClassVar[bool] = True  # whether `Hops.motion_db` means anything
     has_static_channel: ClassVar[bool] = False  # whether mean amplitude fingerprints the room
     sender_option: ClassVar[str | None] = "mac"  # the CaptureOptions field that picks packets
-    later_fields: ClassVar[tuple[str, ...]] = ("declared",)  # those that format 1 does not have
+    later_fields: ClassVar[tuple[str, ...]] = ("declared", "packet_rate_hz")  # not in format 1
 
     kind: str
     layout: Layout | None = None  # the links and subcarriers in use; found from the training data
     arrays: ArrayFormat | None = None  # read .npy, .npz and .mat in place of a radio's own files
     declared: Declared = Declared()  # the --values, --order and --rate of training
+    packet_rate_hz: float | None = Field(default=None, gt=0)  # measured on the training data
 
     @model_serializer(mode="wrap")
     def _without_unused_fields(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
@@ -106,9 +107,20 @@ class FrontEnd(Settings, ABC):
         return self.hop_duration_s
 
     @property
-    def nyquist_rate_hz(self) -> float:
-        """The packet rate below which the tokens' highest Doppler shift aliases. 0: no demand."""
-        return 0.0
+    def stall_s(self) -> float | None:
+        """A longer pause restarts the stream. None unless the front end resamples by a clock."""
+        return getattr(self, "max_gap_s", None)
+
+    @property
+    def trained_rate_hz(self) -> float:
+        """The packet rate of the training data: as measured, or else as the recipe gives it."""
+        declared_hz = self.declared.rate_hz or (self.arrays and self.arrays.rate_hz)
+        return self.packet_rate_hz or declared_hz or self._default_packet_rate_hz()
+
+    @property
+    def token_settings(self) -> str:
+        """Front ends for which this is equal make equal tokens."""
+        return self.model_dump_json(exclude={"packet_rate_hz"})
 
     @property
     def frame_values(self) -> int | None:

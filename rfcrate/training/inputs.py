@@ -20,6 +20,7 @@ from rfcrate.io.console import warn
 from rfcrate.io.settings import validate
 from rfcrate.recipe import Recipe
 from rfcrate.signal import FrontEnd
+from rfcrate.signal.packet_rate import rate_of_recordings
 from rfcrate.task import Task
 
 _RECORDINGS_TO_FIT = 64  # read to find the antennas and subcarriers that the data set has
@@ -72,11 +73,12 @@ def prepare(
     # Called for its errors: a wrong manifest is refused before any recording is read.
     truth_of_entries(rows, _find_task(recipe, rows))
     recipe = _with_declaration(recipe, options)
-    if not recipe.front_end.is_fitted:
-        front_end = recipe.front_end.model_copy(update={"layout": layout})
-        fitted = _fit_front_end(front_end, rows, options)
-        # Validated again, because the size of a window is known only now.
-        recipe = validate(Recipe, {**dict(recipe), "front_end": fitted}, describe(rows))
+    front_end = recipe.front_end
+    if not front_end.is_fitted:
+        front_end = front_end.model_copy(update={"layout": layout})
+    fitted = _fit_front_end(front_end, rows, options)
+    # Validated again, because the size of a window is known only now.
+    recipe = validate(Recipe, {**dict(recipe), "front_end": fitted}, describe(rows))
     wanted = [entry for entry in entries if entry.split != "test"]
     wanted = cut_into_takes(wanted, recipe.takes, recipe.front_end, options)
     examples = load_examples(wanted, recipe.front_end, options, strict)
@@ -153,7 +155,8 @@ def _target_columns(patterns: Sequence[str], rows: Sequence[Entry]) -> tuple[str
 
 
 def _fit_front_end(front_end: FrontEnd, rows: Sequence[Entry], options: CaptureOptions) -> FrontEnd:
-    if front_end.is_fitted:
+    """The packet rate is always that of these recordings, even after --init."""
+    if front_end.is_fitted and front_end.stall_s is None:
         return front_end
     files = list({entry.path: entry.link for entry in rows}.items())
     stride = math.ceil(len(files) / _RECORDINGS_TO_FIT)
@@ -164,9 +167,14 @@ def _fit_front_end(front_end: FrontEnd, rows: Sequence[Entry], options: CaptureO
             recordings.append(front_end.read(path, file_options))
         except InputError as error:
             errors.append(error)
-    if not recordings:
-        raise errors[0]
-    return front_end.fitted_to(recordings)
+    if not front_end.is_fitted:
+        if not recordings:
+            raise errors[0]
+        front_end = front_end.fitted_to(recordings)
+    if front_end.stall_s is None:
+        return front_end
+    rate_hz = rate_of_recordings(recordings, front_end.stall_s)
+    return front_end.model_copy(update={"packet_rate_hz": rate_hz})
 
 
 def _choose_validation_cut(recipe: Recipe, entries: Sequence[Entry]) -> ValidationCut:

@@ -62,7 +62,7 @@ def _have_same_outputs(first: Task, second: Task) -> bool:
 def _require_same_settings(section: str, stored: Settings, asked: Settings, run: Run) -> None:
     for name, stored_value in stored:
         asked_value = getattr(asked, name, None)
-        if stored_value != asked_value:
+        if stored_value != asked_value and name != "packet_rate_hz":  # measured, not asked for
             cause = (
                 f"has {section}.{name} = {stored_value}, but this training asks for {asked_value}"
             )

@@ -18,6 +18,7 @@ from rfcrate.array_types import Infer
 from rfcrate.capture import CaptureOptions, Layout, Packets, gather
 from rfcrate.errors import InputError
 from rfcrate.signal import FrontEnd, Hops
+from rfcrate.signal.packet_rate import RateCheck
 from rfcrate_runtime.bundle.format import Manifest
 from rfcrate_runtime.detector import Detector, Judge, Result, Sensor
 from rfcrate_runtime.detector.verdict import Condition
@@ -28,6 +29,7 @@ MAX_MISMATCHED_AT_START = 1000
 # Reasons in `StreamStats.skipped`
 MISMATCHED = "other antennas or subcarriers than the model's"
 NON_FINITE = "NaN or infinity"
+LATE = "held up for too long"
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class StreamStats:
     events: int  # or readings, for a regression model
     rejected: int  # inferences that gave no event: idle, unknown, doubtful, or nothing new
     dropped_windows: int  # not classified, because the loop had fallen behind
-    dropped_events: int = 0  # pushed out of a full queue before they were polled
+    dropped_events: int = 0  # pushed out of a full queue before they were polled, or too old
     warnings: tuple[str, ...] = ()
     rejected_unknown: int = 0  # those of `rejected` that were like none of the takes
 
@@ -49,6 +51,7 @@ class Pipeline:
     """`front_end` must be fitted to the radio's layout. `source` names the input in errors."""
 
     mismatch_reason = MISMATCHED
+    checks_rate = True
 
     def __init__(
         self, front_end: FrontEnd, sensors: Sequence[Sensor], source: str, options: CaptureOptions
@@ -57,6 +60,7 @@ class Pipeline:
         self.source = source
         self.time_s = 0.0  # of the newest packet
         self.packets = 0
+        self.late_packets = self.late_events = 0  # that a live loop has dropped
         self._hops = 0
         self._sensors = tuple(sensors)
         self._parser = front_end.parser(source, options)
@@ -64,6 +68,11 @@ class Pipeline:
         self._mismatched_packets = 0
         self._mismatched_layout: Layout | None = None
         self._any_matched = False
+        self._earlier_stalls = self._earlier_non_finite = 0  # before the token stream in use
+        self._is_stalled = False  # no hop has come since `stall`
+        self._rate_check: RateCheck | None = None
+        if self.checks_rate and front_end.stall_s is not None:
+            self._rate_check = RateCheck(front_end.trained_rate_hz, front_end.stall_s)
 
     @staticmethod
     def for_model(
@@ -78,6 +87,10 @@ class Pipeline:
             manifest.detector, manifest.task, manifest.front_end, infer, judge=judge
         )
         return Pipeline(manifest.front_end, [detector], source, options)
+
+    @property
+    def clock_restarts(self) -> int:
+        return self._parser.clock_restarts
 
     def parse(self, data: bytes) -> Packets:
         """The packets that `data` completes, cut down to the links that the front end uses."""
@@ -106,7 +119,13 @@ class Pipeline:
             return Hops.empty(self.front_end.hop_shape)
         self.packets += len(packets)
         self.time_s = float(packets.time_s[-1])
+        if self._rate_check:
+            self._rate_check.push(packets.time_s)
+        stalls = self._token_stream.stalls
         hops = self._token_stream.push(packets)
+        if self._is_stalled:  # the radio's clock may show the same pause, which is counted already
+            self._earlier_stalls -= self._token_stream.stalls - stalls
+            self._is_stalled = not len(hops)
         self._hops += len(hops)
         return hops
 
@@ -122,7 +141,20 @@ class Pipeline:
 
     def finish(self) -> list[Result]:
         """The results that were still in progress, if any."""
+        if self._rate_check:
+            self._rate_check.finish()
         return [result for sensor in self._sensors for result in sensor.finish()]
+
+    def stall(self) -> list[Result]:
+        """The packets have stopped, by the wall clock. Returns the results that this completes.
+
+        Later packets start a new window, whatever the radio's clock says.
+        """
+        self._earlier_stalls += self._token_stream.stalls + 1
+        self._earlier_non_finite += self._token_stream.non_finite_packets
+        self._token_stream = self.front_end.open()
+        self._is_stalled = True
+        return [result for sensor in self._sensors for result in sensor.stall(self.time_s)]
 
     def condition(self) -> Condition | None:
         """The motion level and a verdict on the radio, if this pipeline measures them."""
@@ -132,21 +164,33 @@ class Pipeline:
         left_out = Counter(
             {
                 self.mismatch_reason: self._mismatched_packets,
-                NON_FINITE: self._token_stream.non_finite_packets,
+                NON_FINITE: self._earlier_non_finite + self._token_stream.non_finite_packets,
+                LATE: self.late_packets,
             }
         )
         return StreamStats(
             packets=self.packets,
             time_s=self.time_s,
             skipped=dict(self._parser.skipped + left_out),
-            stalls=self._token_stream.stalls,
+            stalls=self._earlier_stalls + self._token_stream.stalls,
             inferences=sum(sensor.inferences for sensor in self._sensors),
             events=sum(sensor.events for sensor in self._sensors),
             rejected=sum(sensor.rejected for sensor in self._sensors),
             dropped_windows=sum(sensor.dropped_windows for sensor in self._sensors),
-            warnings=tuple(self._parser.warnings),
+            dropped_events=self.late_events,
+            warnings=(*self._parser.warnings, *self._rate_warnings()),
             rejected_unknown=sum(sensor.rejected_unknown for sensor in self._sensors),
         )
+
+    def _rate_warnings(self) -> list[str]:
+        check = self._rate_check
+        if check is None or check.slow_rate_hz is None:
+            return []
+        return [
+            f"{self.source}: {check.slow_rate_hz:.3g} packets come a second, but the model was "
+            f"trained at {check.expected_hz:g}. Have the transmitter send faster, or train on "
+            "recordings at this rate."
+        ]
 
     def _matching(self, runs: list[Packets]) -> Packets:
         """Joins the parser's runs, each of one layout, less those that the front end cannot use."""

@@ -15,6 +15,7 @@ from rfcrate.capture.wifi.text.esp32_lines import MARKER as ESP32_LINE_MARKER
 from rfcrate.capture.wifi.transmitters import OTHER_TRANSMITTER
 from rfcrate.errors import InputError
 from rfcrate.signal import Hops, WifiFrontEnd
+from rfcrate_runtime.detector import Result
 from rfcrate_runtime.detector.motion_sensor import MotionSensor
 from rfcrate_runtime.detector.reception import Reception
 from rfcrate_runtime.detector.verdict import Condition, Evidence, judge
@@ -32,6 +33,7 @@ _NO_LAYOUT = Layout(radio="no radio", rx=(0,), tx=(0,), subcarriers=(0, 1))
 
 class WatchPipeline(Pipeline):
     mismatch_reason = "other antennas or subcarriers"
+    checks_rate = False  # there is no model, and the verdict judges the rate
 
     def __init__(
         self, source: Source, options: CaptureOptions, clock: Callable[[], float] = time.monotonic
@@ -64,6 +66,13 @@ class WatchPipeline(Pipeline):
         self._heard_at_s = self._clock() if len(packets) else self._heard_at_s
         return super().tokenise(packets)
 
+    def finish(self) -> list[Result]:
+        """Whoever follows a live radio must not be left in a motion that never ends."""
+        results = super().finish()
+        if self._source.live and self.sensor.state == "motion":
+            results += self.sensor.stall(self.time_s)
+        return results
+
     def require_signal(self) -> None:
         """The motion sensor needs no hops, and may yet answer in `finish`."""
 
@@ -95,7 +104,7 @@ class WatchPipeline(Pipeline):
             bauds=self._source.bauds if self._is_esp32_text else (),
         )
         level = self.sensor.level
-        above_rest_db = level.above_rest_db if level else None
+        above_rest_db = level.above_rest_db if level and self.sensor.state != "unknown" else None
         return Condition(self.sensor.state, above_rest_db, reception, judge(evidence))
 
     def _rest_db(self, over_s: float) -> float | None:
@@ -134,5 +143,6 @@ class WatchPipeline(Pipeline):
         opening = [run[: int(np.searchsorted(run.time_s, end_s, "right"))] for run in runs]
         layout = shared_layout([run for run in opening if len(run)], ODD_SHARE)
         self.front_end = WifiFrontEnd(layout=layout)
+        self._earlier_stalls += self._token_stream.stalls
         self._token_stream = self.front_end.open()
         return runs

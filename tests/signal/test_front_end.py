@@ -10,18 +10,16 @@ INTEL = Layout(radio="intel5300", rx=(0, 1, 2), tx=(0,), subcarriers=tuple(range
 
 
 @pytest.mark.parametrize(
-    ("recipe", "nyquist_rate_hz", "doppler_bin_hz", "has_static_channel", "is_image"),
+    ("recipe", "stall_s", "doppler_bin_hz", "has_static_channel", "is_image"),
     [
-        ("wifi-gesture", 30, 2.5, True, False),
-        ("uwb-activity", 0, 2.5, False, False),
-        ("radar-pose", 0, None, False, True),
+        ("wifi-gesture", 0.5, 2.5, True, False),
+        ("uwb-activity", 0.5, 2.5, False, False),
+        ("radar-pose", None, None, False, True),
     ],
 )
-def test_each_kind_describes_itself(
-    recipe, nyquist_rate_hz, doppler_bin_hz, has_static_channel, is_image
-):
+def test_each_kind_describes_itself(recipe, stall_s, doppler_bin_hz, has_static_channel, is_image):
     front_end = load_recipe(recipe).front_end
-    assert front_end.nyquist_rate_hz == nyquist_rate_hz
+    assert front_end.stall_s == stall_s
     assert front_end.doppler_bin_hz == doppler_bin_hz
     assert front_end.has_static_channel == has_static_channel
     assert (front_end.patched_image is not None) == is_image

@@ -77,5 +77,5 @@ def replay(model, data, chunk_bytes=None, **options):
 
 
 def printed_events(text):
-    """The JSON lines of `rfcrate run`, without the one field that never repeats."""
-    return [{**json.loads(line), "latency_ms": None} for line in text.splitlines()]
+    """The JSON lines of `rfcrate run`, without the fields that never repeat."""
+    return [{**json.loads(line), "latency_ms": None, "time": None} for line in text.splitlines()]

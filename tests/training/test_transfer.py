@@ -94,3 +94,10 @@ def test_a_refit_trains_on_the_held_out_person_and_still_keeps_some_apart(
         e.entry.path.name for e in run.samples("validation")
     }
     assert run.recipe.training.epochs == 2
+
+
+def test_a_run_keeps_the_packet_rate_of_its_own_data(cli, trained_run, simulated_data, tmp_path):
+    inherited = "front_end.packet_rate_hz=25"
+    arguments = ["--data", simulated_data, "--init", trained_run, "--out", tmp_path / "run"]
+    assert cli("train", *arguments, inherited, "training.epochs=1", *SHORT).returncode == 0
+    assert Run.open(tmp_path / "run").front_end.packet_rate_hz == pytest.approx(100, abs=8)

@@ -173,7 +173,7 @@ def _is_simulated(folder: Path) -> bool:
 
 
 def _front_end_key(model: ModelInput) -> str:
-    return model.front_end.model_dump_json()
+    return model.front_end.token_settings
 
 
 def _by_split(examples: Sequence[Example], readable: set[Entry]) -> Examples:

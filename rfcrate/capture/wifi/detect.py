@@ -107,7 +107,7 @@ class RecognisingParser(Parser):
             data, self._preamble = bytes(self._preamble), bytearray()
         runs = self._decoder.decode(data, final)
         self.clock_stuck = self._clock.is_stuck(final)
-        self.clock_restarted = bool(self._clock.steps_back)
+        self.clock_restarts = self._clock.steps_back
         self._add_warnings(self._current_warnings())
         return runs
 

@@ -33,7 +33,7 @@ class Tokeniser:
         self, front_end: FrontEnd, options: CaptureOptions, augment: Augmentation = _NO_VARIANTS
     ) -> None:
         self._front_end, self._options, self._augment = front_end, options, augment
-        self._settings = f"{front_end.model_dump_json()} {options}"
+        self._settings = f"{front_end.token_settings} {options}"
         self._variation = augment.model_dump_json(include=PACKET_SETTINGS)
         self._latest: dict[Path, Hops] = {}  # consecutive rows often name one long file
 

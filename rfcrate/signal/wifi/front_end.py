@@ -105,10 +105,6 @@ class WifiFrontEnd(FrontEnd):
         return max(1, round(self.window_s / self.hop_duration_s))
 
     @property
-    def nyquist_rate_hz(self) -> float:
-        return 2 * self.max_doppler_hz
-
-    @property
     def patch_and_hop_frames(self) -> tuple[int, int]:
         return self.frames(self.patch_s), self.frames(self.hop_s)
 

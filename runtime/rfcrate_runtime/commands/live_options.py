@@ -29,6 +29,12 @@ MqttUrl = Annotated[
 ]
 
 
+def open_json_lines(stack: ExitStack, is_live: bool) -> Output:
+    from rfcrate_runtime.outputs.json_lines import JsonLines, LiveJsonLines
+
+    return stack.enter_context(closing(LiveJsonLines() if is_live else JsonLines()))
+
+
 def open_network_outputs(stack: ExitStack, mqtt: str | None) -> list[Output]:
     """Those that the user asked for. `stack` closes them."""
     outputs: list[Output] = []

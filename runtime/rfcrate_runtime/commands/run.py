@@ -14,6 +14,7 @@ from rfcrate_runtime.commands.live_options import (
     MqttUrl,
     Realtime,
     SourceSpec,
+    open_json_lines,
     open_network_outputs,
 )
 from rfcrate_runtime.commands.options import (
@@ -60,7 +61,6 @@ def run(
         from rfcrate_runtime.detector import Detector
         from rfcrate_runtime.live.loop import Loop
         from rfcrate_runtime.live.pace import choose_pace
-        from rfcrate_runtime.outputs.base import JsonLines
         from rfcrate_runtime.pipeline import Pipeline
         from rfcrate_runtime.sources import open_source
 
@@ -83,7 +83,7 @@ def run(
             view = LiveView(pipeline, detector, f"{bundle.name} on {opened.name}")
             outputs.append(stack.enter_context(closing(view)))
         else:
-            outputs.append(JsonLines())
+            outputs.append(open_json_lines(stack, opened.live))
 
         loop = Loop(opened, pipeline, choose_pace(opened.live, realtime), outputs)
         with on_stop_signal(loop.stop):
@@ -94,8 +94,9 @@ def run(
 def _summary(stats: StreamStats, reconnects: int) -> str:
     reasons = ", ".join(f"{reason}: {count}" for reason, count in stats.skipped.items())
     unknown = f" ({stats.rejected_unknown} unknown)" if stats.rejected_unknown else ""
+    late = f" ({stats.dropped_events} too old to report)" if stats.dropped_events else ""
     return (
-        f"{stats.packets} packets over {stats.time_s:.1f} s; events {stats.events}, "
+        f"{stats.packets} packets over {stats.time_s:.1f} s; events {stats.events}{late}, "
         f"rejected {stats.rejected}{unknown}, inferences {stats.inferences}, "
         f"dropped windows {stats.dropped_windows}, stalls {stats.stalls}, "
         f"reconnects {reconnects}, skipped {sum(stats.skipped.values())}"

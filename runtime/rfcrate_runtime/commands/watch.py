@@ -15,6 +15,7 @@ from rfcrate_runtime.commands.live_options import (
     MqttUrl,
     Realtime,
     SourceSpec,
+    open_json_lines,
     open_network_outputs,
 )
 from rfcrate_runtime.commands.signals import on_stop_signal
@@ -46,7 +47,6 @@ def watch(
         from rfcrate.capture import CaptureOptions
         from rfcrate_runtime.live.loop import Loop
         from rfcrate_runtime.live.pace import choose_pace
-        from rfcrate_runtime.outputs.base import JsonLines
         from rfcrate_runtime.outputs.watch_view import VerdictNotes, WatchView
         from rfcrate_runtime.sources import open_source
         from rfcrate_runtime.watch_pipeline import WatchPipeline
@@ -58,7 +58,7 @@ def watch(
         if sys.stdout.isatty() and not as_json:
             outputs.append(stack.enter_context(closing(WatchView(pipeline))))
         else:
-            outputs.append(JsonLines())
+            outputs.append(open_json_lines(stack, opened.live))
             if opened.live:
                 outputs.append(VerdictNotes())
         loop = Loop(opened, pipeline, choose_pace(opened.live, realtime), outputs)
@@ -79,7 +79,8 @@ def _summary(pipeline: WatchPipeline, reception: Reception) -> str:
     stats = pipeline.stats()
     loss = "" if reception.loss is None else f", {reception.loss:.0%} lost"
     reasons = ", ".join(f"{reason}: {count}" for reason, count in stats.skipped.items())
+    stalls = f"; stalls {stats.stalls}" if stats.stalls else ""
     return (
         f"{stats.packets} packets over {stats.time_s:.1f} s ({reception.rate_hz:.0f} a second"
-        f"{loss}); motion for {pipeline.sensor.moving_s:.1f} s"
+        f"{loss}); motion for {pipeline.sensor.moving_s:.1f} s{stalls}"
     ) + (f"; skipped ({reasons})" if reasons else "")

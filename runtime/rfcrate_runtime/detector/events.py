@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import time
 from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
 from typing import Literal
+
+MAX_AGE_S = 3.0  # a live event or reading that is older goes to no output
 
 
 @dataclass(frozen=True)
@@ -18,6 +22,8 @@ class Event:
     # From the arrival of the packet that completed the event to its delivery. It leaves out the
     # wait for the motion to end. It differs from run to run, so equality ignores it.
     latency_ms: float = field(default=0.0, compare=False)
+    # The wall clock at that arrival, in ISO 8601. Only the loop sets it, for a live source.
+    time: str | None = field(default=None, compare=False, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,7 @@ class Reading:
     start_s: float
     end_s: float
     latency_ms: float = field(default=0.0, compare=False)
+    time: str | None = field(default=None, compare=False, repr=False, kw_only=True)
 
 
 # idle: the model took the motion for rest. unknown: it is like no gesture's takes.
@@ -46,7 +53,7 @@ class Rejection:
     end_s: float
 
 
-State = Literal["motion", "still"]
+State = Literal["motion", "still", "unknown"]  # unknown: the packets have stopped
 
 
 @dataclass(frozen=True)
@@ -55,6 +62,7 @@ class MotionState:
 
     state: State
     time_s: float
+    time: str | None = field(default=None, compare=False, repr=False, kw_only=True)
 
 
 # Everything that a sensor can report, and that an output must take
@@ -66,3 +74,15 @@ def with_latency(result: Result, arrived_s: float) -> Result:
     if isinstance(result, MotionState):
         return result
     return replace(result, latency_ms=1e3 * (time.perf_counter() - arrived_s))
+
+
+def with_time(result: Result, age_s: float) -> Result:
+    then = datetime.now().astimezone() - timedelta(seconds=age_s)
+    return replace(result, time=then.isoformat(timespec="milliseconds"))
+
+
+def seconds_left(result: Result) -> float:
+    """How long an output may keep it. A state holds until the next, so it never grows old."""
+    if isinstance(result, MotionState):
+        return math.inf
+    return MAX_AGE_S - result.latency_ms / 1e3

@@ -32,6 +32,14 @@ class MotionSensor(Sensor):
     def finish(self) -> list[Result]:
         return self._changes(self._meter.finish()) if self._meter else []
 
+    def stall(self, time_s: float) -> list[Result]:
+        self._meter = None
+        if self.state in (None, "unknown"):
+            return []
+        self.state = "unknown"
+        self.events += 1
+        return [MotionState(self.state, time_s)]
+
     def _changes(self, levels: Iterable[MotionLevel]) -> list[Result]:
         changes: list[Result] = []
         for level in levels:

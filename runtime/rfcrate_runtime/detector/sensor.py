@@ -32,3 +32,7 @@ class Sensor:
     def finish(self) -> list[Result]:
         """The results that the end of the stream completes."""
         return []
+
+    def stall(self, time_s: float) -> list[Result]:  # noqa: ARG002
+        """The packets have stopped at this stream time. Any later ones do not continue them."""
+        return self.finish()

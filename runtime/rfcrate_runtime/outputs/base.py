@@ -1,4 +1,4 @@
-"""What the loop tells an output, and the plainest one. `run` and `watch` take the same outputs."""
+"""What the loop tells an output. `run` and `watch` take the same outputs."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ from abc import ABC, abstractmethod
 from dataclasses import asdict
 from typing import Any
 
-from rfcrate.io.console import say_json
 from rfcrate.signal import Hops
 from rfcrate_runtime.detector import Result
 from rfcrate_runtime.detector.verdict import Condition
@@ -35,13 +34,10 @@ class Output(ABC):
         """Called once, however the loop ended."""
 
 
-class JsonLines(Output):
-    def event(self, event: Result) -> None:
-        say_json(as_json(event), indent=None)
-
-
 def as_json(event: Result) -> dict[str, Any]:
     fields = asdict(event)
+    if event.time is None:
+        del fields["time"]
     for key, decimals in _DECIMALS.items():
         if key in fields:
             fields[key] = round(fields[key], decimals)

@@ -3,28 +3,30 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import queue
-from contextlib import suppress
+import threading
+import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 from urllib.parse import unquote, urlsplit
-
-from paho.mqtt.client import Client, MQTTMessageInfo
-from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
 from rfcrate.errors import InputError
 from rfcrate.io.console import note, warn
 from rfcrate_runtime.detector import MotionState, Result
+from rfcrate_runtime.detector.events import seconds_left
 from rfcrate_runtime.outputs.base import Output, as_json
+from rfcrate_runtime.outputs.mqtt_connection import PASSWORD_VARIABLE, POLL_S, Connection
 from rfcrate_runtime.pipeline import StreamStats
 
 DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 DEFAULT_TOPIC = "rfcrate/events"
-PASSWORD_VARIABLE = "RFCRATE_MQTT_PASSWORD"  # unlike the URL, it is not in the process list
 MAX_TOPIC_CHARACTERS = 1024
-MAX_UNACKNOWLEDGED = 1000
-TIMEOUT_S = 5.0
+MAX_WAITING = 1000
+MIN_RETRY_S, MAX_RETRY_S = 1.0, 10.0
+ANSWER_HOLDS_S = 0.1  # this soon after the broker's last answer, the link is taken to be up
+ACKNOWLEDGE_S = 0.25  # an event with less time left than this is not sent
 
 
 @dataclass(frozen=True)
@@ -67,84 +69,96 @@ class MqttPublisher(Output):
     """Events that occur while the broker is away are dropped: a late gesture is a wrong one.
 
     A motion state holds until the next, so the newest is published once the broker is back.
+    A thread does the sending, so that the loop never waits for the network.
     """
 
-    def __init__(self, broker: Broker) -> None:
-        self._broker = broker
-        self._unsent = 0
-        self._unsent_state: MotionState | None = None
-        self._last_message: MQTTMessageInfo | None = None
-        self._client = client = Client(CallbackAPIVersion.VERSION2)
-        client.max_queued_messages_set(MAX_UNACKNOWLEDGED)
-        client.reconnect_delay_set(min_delay=1, max_delay=10)
-        if broker.user is not None:
-            client.username_pw_set(broker.user, broker.password)
-        if broker.scheme == "mqtts":
-            client.tls_set()
-        self._connect()
-        self._is_lost = False
-        client.on_connect = self._on_reconnect
-        client.on_disconnect = self._on_disconnect
+    def __init__(self, broker: Broker, clock: Callable[[], float] = time.monotonic) -> None:
+        self._broker, self._clock = broker, clock
+        self._events = 0  # that the loop has given
+        self._published = 0
+        self._state: MotionState | None = None  # the newest
+        self._lost_state: MotionState | None = None
+        self._waiting: queue.Queue[tuple[float, Result]] = queue.Queue(MAX_WAITING)
+        self._is_closing = threading.Event()
+        connection = Connection(broker, clock)
+        self._is_connected = True
+        self._thread = threading.Thread(target=self._work, args=[connection], daemon=True)
+        self._thread.start()
 
     def event(self, event: Result) -> None:
+        self._events += 1
         if isinstance(event, MotionState):
-            self._unsent_state = None
-        if self._client.is_connected():
-            payload = json.dumps(as_json(event))
-            message = self._client.publish(self._broker.topic, payload, qos=1)
-            if message.rc == MQTTErrorCode.MQTT_ERR_SUCCESS:
-                self._last_message = message
-                return
-        self._unsent += 1
-        if isinstance(event, MotionState):
-            self._unsent_state = event
+            self._state = event
+        self._enqueue(event)
 
     def tick(self, stats: StreamStats) -> None:  # noqa: ARG002
-        if self._unsent_state and self._client.is_connected():
-            self._unsent -= 1
-            self.event(self._unsent_state)
+        if self._is_connected and self._state and self._lost_state is self._state:
+            self._lost_state = None
+            self._enqueue(self._state)
 
     def close(self) -> None:
-        if self._last_message is not None and self._client.is_connected():
-            with suppress(RuntimeError):
-                self._last_message.wait_for_publish(TIMEOUT_S)
-        self._disconnect()
-        if self._unsent:
-            warn(f"{self._broker}: events not published: {self._unsent}")
-        if self._last_message is not None and not self._last_message.is_published():
-            warn(f"{self._broker}: the broker did not acknowledge the last event")
+        self._is_closing.set()
+        if self._is_connected:
+            self._thread.join()
+        if unpublished := self._events - self._published:
+            warn(f"{self._broker}: events not published: {unpublished}")
 
-    def _connect(self) -> None:
-        """Waits for the broker's answer, so that a wrong address or password fails at once."""
-        answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._client.on_connect = lambda _client, _data, _flags, reason, _more: answers.put(reason)
-        fix = "Check the address, and that the broker is running."
-        try:
-            self._client.connect(self._broker.host, self._broker.port)
-        except (OSError, ValueError) as error:
-            raise InputError(self._broker, f"cannot be reached ({error})", fix) from None
-        self._client.loop_start()
-        try:
-            answer = answers.get(timeout=TIMEOUT_S)
-        except queue.Empty:
-            self._disconnect()
-            raise InputError(self._broker, "does not answer as an MQTT broker", fix) from None
-        if answer.is_failure:
-            self._disconnect()
-            fix = f"Check the user, and the password in the URL or in {PASSWORD_VARIABLE}."
-            raise InputError(self._broker, f"refused the connection ({answer})", fix)
+    def _enqueue(self, event: Result) -> None:
+        if not self._is_connected or self._waiting.full():
+            self._lose(event)
+            return
+        left_s = seconds_left(event) if event.time else math.inf  # a file's events do not age
+        self._waiting.put((self._clock() + left_s, event))
 
-    def _disconnect(self) -> None:
-        self._client.on_disconnect = None
-        self._client.disconnect()
-        self._client.loop_stop()
+    def _lose(self, event: Result) -> None:
+        if isinstance(event, MotionState) and event is self._state:
+            self._lost_state = event
 
-    def _on_disconnect(self, *_: object) -> None:
-        if not self._is_lost:
-            warn(f"{self._broker}: the broker is gone; events are not published until it is back")
-        self._is_lost = True
+    def _work(self, connection: Connection | None) -> None:
+        while connection:
+            try:
+                self._send_until_closed(connection)
+            except ConnectionError:
+                connection.reset()
+                self._is_connected = False
+                advice = "events are not published until it is back"
+                warn(f"{self._broker}: the broker is gone; {advice}")
+                connection = self._reconnect()
+            else:
+                connection.close()
+                return
 
-    def _on_reconnect(self, *_: object) -> None:
-        if self._client.is_connected():
-            self._is_lost = False
+    def _send_until_closed(self, connection: Connection) -> None:
+        answered_s = -math.inf
+        while not (self._is_closing.is_set() and self._waiting.empty()):
+            try:
+                deadline_s, event = self._waiting.get(timeout=POLL_S)
+            except queue.Empty:
+                connection.keep_alive()
+                continue
+            try:
+                if self._clock() - answered_s > ANSWER_HOLDS_S:
+                    connection.require_answer()
+                if self._clock() + ACKNOWLEDGE_S < deadline_s:
+                    connection.publish(json.dumps(as_json(event)), deadline_s)
+                    self._published += 1
+                    answered_s = self._clock()
+            except ConnectionError:
+                self._lose(event)
+                raise
+
+    def _reconnect(self) -> Connection | None:
+        """None if the publisher is closed first."""
+        retry_s = MIN_RETRY_S
+        while not self._is_closing.wait(retry_s):
+            try:
+                connection = Connection(self._broker, self._clock)
+            except InputError:
+                retry_s = min(2 * retry_s, MAX_RETRY_S)
+                continue
+            while not self._waiting.empty():
+                self._lose(self._waiting.get()[1])
+            self._is_connected = True
             note(f"{self._broker}: the broker is back")
+            return connection
+        return None

@@ -101,7 +101,7 @@ class LiveView(Output):
         faults = {
             "skipped": sum(stats.skipped.values()),
             "stalls": stats.stalls,
-            "dropped": stats.dropped_windows,
+            "dropped": stats.dropped_windows + stats.dropped_events,
         }
         for name, count in faults.items():
             text.append(f"  {name} {count}", "yellow" if count else "dim")

@@ -43,7 +43,7 @@ class Quality:
             longest_gap_s=float(gaps_s.max(initial=0)),
             share_in_holes=float(holes_s.sum()) / length_s,
             damaged=parser.skipped[DAMAGED],
-            clock_restarted=parser.clock_restarted,
+            clock_restarted=parser.clock_restarts > 0,
             is_motionless=is_motionless(gather(runs, shared_layout(runs))),
         )
 

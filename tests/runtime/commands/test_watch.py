@@ -92,7 +92,8 @@ def test_a_pipe_gives_what_a_file_does(watch, rfcrate_command):
     command = [*rfcrate_command, "watch", "--source", "-"]
     piped = subprocess.run(command, input=data, capture_output=True, check=True)
     done = watch(data)
-    assert piped.stdout.decode() == done.stdout
+    live = [json.loads(line) for line in piped.stdout.splitlines()]
+    assert all(state.pop("time") for state in live) and live == states(done)
     assert piped.stderr.decode().endswith(done.stderr)
 
 

@@ -2,7 +2,6 @@
 
 import io
 import time
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,47 +14,9 @@ from rfcrate_runtime import Model
 from rfcrate_runtime.live.loop import MAX_LAG_S, Loop
 from rfcrate_runtime.live.pace import LivePace, Pace, RecordedPace
 from rfcrate_runtime.live.watchdog import Watchdog
-from rfcrate_runtime.outputs.base import Output
 from rfcrate_runtime.pipeline import Pipeline
-from rfcrate_runtime.sources import Source
+from tests.runtime.live.doubles import Clock, Log, Radio
 from tests.support import toy
-
-
-class Clock:
-    now_s = 0.0
-
-    def __call__(self):
-        return self.now_s
-
-    def sleep(self, seconds):
-        self.now_s += max(seconds, 1e-6)
-
-
-class Radio(Source):
-    """Gives each chunk once the clock has reached its time."""
-
-    name = "radio"
-
-    def __init__(self, clock, chunks):
-        self.clock, self.chunks = clock, list(chunks)
-
-    def read(self, timeout_s):
-        if not self.chunks:
-            return None
-        self.clock.now_s += min(timeout_s, max(0, self.chunks[0][0] - self.clock()))
-        return self.chunks.pop(0)[1] if self.chunks[0][0] <= self.clock() + 1e-9 else b""
-
-    def close(self):
-        self.chunks.clear()
-
-
-class Log(Output):
-    def __init__(self, clock):
-        self.clock, self.events, self.delays_s = clock, [], []
-
-    def event(self, event):
-        self.events.append(event)
-        self.delays_s.append(self.clock() - event.end_s)
 
 
 @pytest.fixture(scope="module")
@@ -106,10 +67,10 @@ def test_a_slow_loop_drops_stale_windows_and_stays_current(drive, tenths, pace, 
         pytest.param(LivePace, lambda t: t, 0.01, id="live"),
         pytest.param(LivePace, lambda _: 0, 0.01, id="a pipe that outruns real time"),
         pytest.param(LivePace, lambda t: 1.2 * t, 0.01, id="a slow radio clock"),
-        pytest.param(LivePace, lambda t: t + 20 * (t > 9), 0.01, id="a pause the clock hides"),
-        pytest.param(LivePace, lambda t: 5 * (t // 5 + 1), 0.01, id="bursts from a buffer"),
+        pytest.param(LivePace, lambda t: t + 0.7 * (t > 9), 0.01, id="a pause the clock hides"),
+        pytest.param(LivePace, lambda t: 0.8 * (t // 0.8 + 1), 0.01, id="bursts from a buffer"),
         pytest.param(RecordedPace, lambda _: 0, 0.01, id="recorded speed"),
-        pytest.param(RecordedPace, lambda t: t + 20 * (t > 9), 0.01, id="a file that runs dry"),
+        pytest.param(RecordedPace, lambda t: t + 0.7 * (t > 9), 0.01, id="a file that runs dry"),
     ],
 )
 def test_nothing_is_dropped_from(drive, model, tenths, pace, arrival, inference_s):
@@ -156,23 +117,9 @@ def test_a_source_without_signal_is_explained_as_a_file_is(model, steps, value, 
 
 def test_a_silent_source_is_reported_once(model):
     clock, warnings = Clock(), []
-    watchdog = Watchdog(Radio(clock, []), model.manifest.front_end, warnings.append, clock)
+    watchdog = Watchdog(Radio(clock, []), warnings.append, clock)
     counts = []
     for clock.now_s in (1, 6, 60):
         watchdog.check(model.stream().stats())
         counts.append(len(warnings))
     assert counts == [0, 1, 1] and "no usable packet" in warnings[0]
-
-
-@pytest.mark.parametrize(
-    ("packets_per_s", "stalls_per_s", "warned"), [(100, 0, 0), (50, 0, 0), (20, 0, 1), (20, 1, 0)]
-)
-def test_a_radio_that_sends_too_slowly_is_reported_once(model, packets_per_s, stalls_per_s, warned):
-    clock, warnings, empty = Clock(), [], model.stream().stats()
-    watchdog = Watchdog(Radio(clock, []), model.manifest.front_end, warnings.append, clock)
-    for time_s in range(30):
-        counts = {"packets": packets_per_s * time_s, "stalls": stalls_per_s * time_s}
-        watchdog.check(replace(empty, time_s=time_s, **counts))
-    about_rate = [each for each in warnings if "packets come a second" in each]
-    assert len(about_rate) == warned
-    assert all("20 packets come a second, but the model needs 60" in each for each in about_rate)

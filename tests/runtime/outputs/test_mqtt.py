@@ -8,6 +8,7 @@ import shutil
 import socket
 import subprocess
 import time
+from contextlib import closing
 
 import pytest
 
@@ -18,6 +19,7 @@ from paho.mqtt.client import CallbackAPIVersion, Client
 from rfcrate_runtime import Event
 from rfcrate_runtime.detector import MotionState
 from rfcrate_runtime.outputs.mqtt import Broker, MqttPublisher
+from tests.support.relay import Relay
 
 MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin:/usr/local/sbin")
 PASSWORD, QUOTED = "s3cret/@#", "s3cret%2F%40%23"
@@ -159,3 +161,22 @@ def test_a_broker_that_is_back_gets_the_newest_state(broker, subscribe, capsys):
     publisher.event(MotionState("motion", 3))
     publisher.close()
     assert [receive()[1]["time_s"] for _ in range(2)] == [2, 3]
+
+
+@pytest.mark.parametrize("fault", ["holds", "loses"])
+def test_no_old_event_follows_a_silent_loss_of_the_link(broker, subscribe, capsys, fault):
+    receive, now_s = subscribe(), [0.0]
+    with closing(Relay(broker.port)) as relay:
+        url = broker.url().replace(f":{broker.port}/", f":{relay.port}/")
+        publisher = MqttPublisher(Broker.parse(url), lambda: now_s[0])
+        relay.is_silent, relay.loses_at = fault == "holds", b"missed" if fault == "loses" else None
+        publisher.event(Event("missed", 0, 1, 1, time="then"))
+        assert (relay.has_held if fault == "holds" else relay.has_lost).wait(30)
+        now_s[0] += 45
+        wait_for(lambda: "the broker is gone" in capsys.readouterr().err)
+        relay.is_silent = False
+        wait_for(lambda: "the broker is back" in capsys.readouterr().err)
+        publisher.event(Event("fresh", 46, 47, 1, time="now"))
+        publisher.close()
+        assert receive()[1].items() >= {"label": "fresh", "time": "now"}.items()
+    assert "events not published: 1" in capsys.readouterr().err
