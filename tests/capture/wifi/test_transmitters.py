@@ -2,6 +2,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from rfcrate.capture import CaptureOptions, open_parser, read_capture
+from rfcrate.capture.wifi.transmitters import MAX_TRACKED
 from rfcrate.errors import InputError
 from tests.support.captures import (
     MAC,
@@ -58,6 +59,15 @@ def test_a_stream_moves_to_a_transmitter_that_starts_late():
     runs, parser = parse(esp32([OTHER_MAC] * 50 + [MAC] * 110))
     assert_array_equal(numbers(csi_of(runs)), [*range(50), *range(150, 160)])
     assert MAC in parser.warnings[-1]
+
+
+def test_a_crowd_of_passers_by_does_not_displace_the_frequent_one(tmp_path):
+    crowd = [f"02:00:00:00:{n // 256:02x}:{n % 256:02x}" for n in range(MAX_TRACKED + 10)]
+    path = saved(
+        tmp_path,
+        b"".join(esp32_line(BINS, 10_000 * n, mac=mac) for n, mac in enumerate([MAC] * 5 + crowd)),
+    )
+    assert len(read_capture(path).csi) == 5
 
 
 def test_a_stream_waits_only_for_its_first_packets():
