@@ -14,7 +14,7 @@ from rfcrate.capture import Layout, frame_datagram
 from rfcrate.io.settings import validate
 from rfcrate.recipe import shipped_recipes
 from rfcrate_runtime.bundle.format import Manifest
-from rfcrate_runtime.heads.descriptors import describe
+from rfcrate_runtime.heads.descriptors import descriptors_of
 from rfcrate_runtime.heads.kernel import Head
 from tests.support import array_files, captures, chip_captures, stream_captures
 from tests.support import tables as made_up
@@ -306,7 +306,7 @@ def _members():
 
 def _head(tokens):
     floor, features = np.ones(2, np.float32), np.ones((1, 1))
-    point = np.hstack(describe(tokens, features, floor))
+    point = np.hstack(descriptors_of(tokens, features, floor))
     return Head(floor, point[0], point[0], point, np.ones((1, 2)), np.eye(2), features)
 
 

@@ -20,7 +20,7 @@ MAX_FRAME_VALUES = 64  # a covariance grows with the square of them
 _TINY = 1e-12
 
 
-def describe(windows: Complexes, features: Floats, frame_floor: Floats) -> list[Floats]:
+def descriptors_of(windows: Complexes, features: Floats, frame_floor: Floats) -> list[Floats]:
     """Four descriptors, each [windows, numbers].
 
     `frame_floor` is the noise variance that is added to the diagonal of the frames' covariance. It

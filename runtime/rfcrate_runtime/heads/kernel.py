@@ -1,6 +1,6 @@
 """The head of an adapted bundle of format 1. It is read and run; `adapt` writes adapted.py's.
 
-    scores = exp(-|describe(window) - anchors|^2) @ coefficients + softmax(graph's scores) @ prior
+    scores = exp(-|descriptors_of(window) - anchors|^2) @ coefficients + softmax(graph's scores) @ prior
 
 The anchors are the descriptors of the takes. Near a take, the take's label decides. Far from all of
 them, the graph's own answer does.
@@ -15,7 +15,7 @@ import numpy as np
 
 from rfcrate.array_types import Complexes, Floats
 from rfcrate.task import softmax
-from rfcrate_runtime.heads.descriptors import MAX_FRAME_VALUES, describe
+from rfcrate_runtime.heads.descriptors import MAX_FRAME_VALUES, descriptors_of
 
 
 def gaussian_kernel(points: Floats, anchors: Floats) -> Floats:
@@ -38,7 +38,7 @@ class Head:
     test_features: Floats  # [vectors, features]: what the graph gives for the bundle's self-test
 
     def scores(self, windows: Complexes, features: Floats, graph_scores: Floats) -> Floats:
-        descriptors = describe(windows, features, self.frame_floor)
+        descriptors = descriptors_of(windows, features, self.frame_floor)
         points = (np.hstack(descriptors) - self.centre) * self.scale
         from_takes = gaussian_kernel(points, self.anchors) @ self.coefficients
         return from_takes + softmax(graph_scores) @ self.prior
@@ -58,7 +58,7 @@ class Head:
             raise ValueError("frames too wide")
         windows, graph_scores = self_test
         test_features = flat["test_features"].reshape(len(windows), -1)
-        descriptors = describe(windows, test_features, flat["frame_floor"])
+        descriptors = descriptors_of(windows, test_features, flat["frame_floor"])
         width = sum(descriptor.shape[1] for descriptor in descriptors)
         anchors = flat["anchors"].reshape(-1, width)
         return Head(
