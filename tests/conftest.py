@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.commands import succeed
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -53,14 +55,6 @@ def cli(capfd):
 def rfcrate_command():
     """The start of a command line that runs rfcrate in a process of its own."""
     return [sys.executable, "-m", "rfcrate"]
-
-
-def succeed(*arguments):
-    from rfcrate.cli import main
-
-    with pytest.raises(SystemExit) as stop:
-        main([str(argument) for argument in arguments])
-    assert not stop.value.code
 
 
 @pytest.fixture(scope="session")

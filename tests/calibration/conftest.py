@@ -6,9 +6,9 @@ from contextlib import redirect_stdout
 import pytest
 
 from rfcrate_calibration.measure import probe
-from tests.conftest import succeed
 from tests.support import calibration_toys as toys
 from tests.support import toy
+from tests.support.commands import succeed
 from tests.support.gpu_fixtures import computer, plain_machine, tensorrt  # noqa: F401
 
 

@@ -7,7 +7,7 @@ import pytest
 from rfcrate.data import read_data_set
 from rfcrate.data.manifest.writing import write_manifest
 from rfcrate.run import Run
-from tests.training.helpers import BRIEF
+from tests.support.commands import BRIEF
 
 
 @pytest.fixture

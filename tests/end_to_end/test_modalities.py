@@ -12,7 +12,7 @@ from scipy.io import savemat
 
 from rfcrate.data import read_data_set, select_split
 from rfcrate_runtime import Model
-from tests.conftest import succeed
+from tests.support.commands import succeed
 
 PRECISIONS = ("fp32", "fp16", "int8")
 SMALL = ("model.width=32", "model.blocks=1", "training.epochs=3")

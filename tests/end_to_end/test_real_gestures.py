@@ -8,7 +8,7 @@ import csv
 import json
 
 from rfcrate_runtime import Model
-from tests.conftest import succeed
+from tests.support.commands import succeed
 
 PEOPLE = {"u1", "u3"}
 BRIEF = ["training.epochs=14", "augment.variants=3", "validation.users=[]", "validation.refit=0"]

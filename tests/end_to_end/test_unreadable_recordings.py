@@ -4,8 +4,7 @@ import shutil
 
 import pytest
 
-from tests.release.pages import verbs
-from tests.training.helpers import BRIEF
+from tests.support.commands import BRIEF, verbs
 
 BROKEN = ["p1/push-01.dat", "p2/push-01.dat", "p3/push-01.dat", "p4/push-01.dat"]
 QUICK = [*BRIEF, "training.epochs=1"]

@@ -6,7 +6,7 @@ import pytest
 
 from rfcrate.run import Run
 from rfcrate.simulate.live import LiveSimulation
-from tests.conftest import succeed
+from tests.support.commands import succeed
 
 TINY = ["model.width=16", "model.blocks=1", "augment.variants=1", "training.batch_size=16"]
 BRIEF = ["training.epochs=1", "training.min_steps=10"]

@@ -5,14 +5,12 @@ import re
 import shlex
 from dataclasses import dataclass
 from functools import cache, cached_property
-from importlib.metadata import entry_points
 from pathlib import Path
 
 from markdown_it import MarkdownIt
-from typer.main import get_command
 
-from rfcrate.cli import application
 from rfcrate.recipe import load_recipe
+from tests.support.commands import verbs
 
 ROOT = Path(__file__).parents[2]
 WALK_THROUGH = "<!-- walk-through -->"
@@ -100,10 +98,6 @@ def rfcrate_arguments(words):
 
 
 @cache
-def verbs():
-    return get_command(application(entry_points(group="rfcrate.verbs"))).commands
-
-
 def parse(arguments):
     """The values that the real command line makes of `arguments`. Nothing is run."""
     verb, *rest = arguments

@@ -5,7 +5,8 @@ import sys
 
 import pytest
 
-from tests.release.pages import check_command, commands, rfcrate_arguments, verbs
+from tests.release.pages import check_command, commands, rfcrate_arguments
+from tests.support.commands import verbs
 
 HEAVY = "numpy pydantic yaml jinja2 rich serial onnxruntime onnx openvino scipy sklearn torch"
 SHOW_EVERY_HELP = """

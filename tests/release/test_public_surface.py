@@ -21,7 +21,7 @@ from rfcrate_calibration.report.schema import Report
 from rfcrate_devices import Profile
 from rfcrate_devices.profile import SHIPPED_FOLDER
 from tests.release.format_1 import FIXTURES, write_targets
-from tests.release.pages import verbs
+from tests.support.commands import verbs
 
 SNAPSHOT = Path(__file__).with_name("public_surface.txt")
 KEYED_BY_DATA = re.compile(r"per_(class|user|room)|skipped|takes|values|transmitters|links")

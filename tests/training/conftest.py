@@ -1,6 +1,6 @@
 import pytest
 
-from tests.training.helpers import BRIEF
+from tests.support.commands import BRIEF
 
 
 @pytest.fixture

@@ -1,12 +1,3 @@
-BRIEF = [
-    "model.width=16",
-    "model.blocks=1",
-    "augment.variants=2",
-    "training.min_steps=0",
-    "validation.refit=0",
-]
-
-
 def weights(run):
     return (run / "model.safetensors").read_bytes()
 

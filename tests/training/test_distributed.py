@@ -8,7 +8,7 @@ import pytest
 from rfcrate.errors import InputError
 from rfcrate.run import Run
 from rfcrate.training.distributed import Workers
-from tests.training.helpers import BRIEF
+from tests.support.commands import BRIEF
 
 
 def test_two_processes_train_the_same_network_as_one(train, simulated_data, tmp_path):

@@ -16,7 +16,8 @@ from rfcrate.io.files import atomic_file
 from rfcrate.metrics import score
 from rfcrate.run import Run, newest_run
 from rfcrate.training.predict import predict_recordings
-from tests.training.helpers import BRIEF, weights, write_manifest
+from tests.support.commands import BRIEF
+from tests.training.helpers import weights, write_manifest
 
 
 def test_it_recognises_the_gestures_of_an_unseen_person(trained_run, simulated_data):

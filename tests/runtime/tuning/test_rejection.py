@@ -16,9 +16,9 @@ from rfcrate_runtime.detector import Detector
 from rfcrate_runtime.tuning.event_scores import score_stream
 from rfcrate_runtime.tuning.rejection import tune_rejection
 from rfcrate_runtime.tuning.thresholds import tune_detector
-from tests.conftest import succeed
 from tests.support import toy
 from tests.support.backends import each_backend
+from tests.support.commands import succeed
 from tests.support.scripted_hops import (
     FRONT_END,
     SETTINGS,
