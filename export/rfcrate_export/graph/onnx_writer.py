@@ -1,4 +1,7 @@
-"""The last step: a graph as an ONNX model that TensorRT 10.3 and later can parse."""
+"""The last step: a graph as an ONNX model that TensorRT 10.3 and later can parse.
+
+The batch is variable, since ONNX Runtime is no faster with it fixed at 1.
+"""
 
 from __future__ import annotations
 

@@ -56,7 +56,8 @@ class OpenVINOBackend(Backend):
         token_count, values = bundle.manifest.front_end.token_shape
         settings = {
             "PERFORMANCE_HINT": "LATENCY",
-            "INFERENCE_PRECISION_HINT": "f32",  # by default it drops to BF16 where the CPU has it
+            # By default it drops to BF16 where the CPU has it, which makes INT8 graphs no faster.
+            "INFERENCE_PRECISION_HINT": "f32",
             "DYNAMIC_QUANTIZATION_GROUP_SIZE": "0",  # and quantises what the graph left in float
             "INFERENCE_NUM_THREADS": threads,
             "ENABLE_CPU_PINNING": False,  # or every model in the process shares the first core
