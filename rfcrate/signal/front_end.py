@@ -61,6 +61,7 @@ class FrontEnd(Settings, ABC):
     packet_axes: ClassVar[tuple[str, str, str]] = ("rx", "tx", "subcarrier")
     measures_motion: ClassVar[bool] = True  # whether `Hops.motion_db` means anything
     has_static_channel: ClassVar[bool] = False  # whether mean amplitude fingerprints the room
+    shows_own_noise: ClassVar[bool] = False  # whether motion can be told with no rest to compare
     sender_option: ClassVar[str | None] = "mac"  # the CaptureOptions field that picks packets
     later_fields: ClassVar[tuple[str, ...]] = ("declared", "packet_rate_hz")  # not in format 1
 

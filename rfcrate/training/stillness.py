@@ -15,7 +15,6 @@ from rfcrate.data import Example
 from rfcrate.data.splits import evenly_spaced
 from rfcrate.data.takes import MIN_CONTRAST_DB
 from rfcrate.io.console import first_few
-from rfcrate.signal import WifiFrontEnd
 from rfcrate.signal.wifi.motion import MAKE_MOTION_SEEN, is_motionless
 from rfcrate.task import IDLE
 from rfcrate.training.inputs import TrainingData
@@ -33,7 +32,7 @@ def motionless_classes(data: TrainingData) -> list[str]:
     for example in (*data.train, *data.validation):
         by_class[example.entry.label].append(example)
     rests = evenly_spaced(by_class.pop(IDLE, []), CHECKED_TAKES_OF_CLASS)
-    if isinstance(data.recipe.front_end, WifiFrontEnd):
+    if data.recipe.front_end.shows_own_noise:
         is_still, fix = _against_own_noise(data), MAKE_MOTION_SEEN
     elif rests and data.recipe.front_end.measures_motion:
         is_still, fix = _against_rest(rests), "Move nearer to the sensor"

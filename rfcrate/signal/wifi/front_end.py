@@ -32,6 +32,7 @@ class WifiFrontEnd(FrontEnd):
     """
 
     has_static_channel = True
+    shows_own_noise = True
 
     kind: Literal["wifi"] = "wifi"
     rate_hz: float = Field(100, gt=0, le=10_000)  # after resampling; faster packets are averaged
