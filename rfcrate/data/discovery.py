@@ -17,7 +17,7 @@ from rfcrate.data.names import with_one_spelling
 from rfcrate.data.published import list_published, recognise, widar3
 from rfcrate.errors import InputError
 from rfcrate.io.console import note, warn
-from rfcrate.io.files import open_binary
+from rfcrate.io.files import open_binary, read_block
 from rfcrate.task import IDLE
 
 _BYTES_TO_RECOGNISE = 2**16
@@ -141,8 +141,9 @@ def _is_capture(path: Path, options: CaptureOptions) -> bool:
         return False
     try:
         with open_binary(path) as file:
-            parser = open_parser(str(path), replace(options, mac=None))
-            return bool(parser.read_all([file.read(_BYTES_TO_RECOGNISE)]))
+            head = read_block(file, _BYTES_TO_RECOGNISE, path)
+        parser = open_parser(str(path), replace(options, mac=None))
+        return bool(parser.read_all([head]))
     except InputError as error:
         return "--values" in error.fix or "--order" in error.fix
 

@@ -70,6 +70,8 @@ def calibrate(
         "--threads": [threads] if threads > 1 else [],
         "--mac": [mac],
         "--rate": [rate],
+        "--values": [values],
+        "--order": [order],
         "--out": [out],
     }
     report = api.calibrate(

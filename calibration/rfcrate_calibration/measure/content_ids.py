@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 
-from rfcrate.io.files import open_binary
+from rfcrate.io.files import open_binary, read_block
 from rfcrate.run import WEIGHTS_NAME, Run
 from rfcrate_runtime.bundle.format import Bundle
 
@@ -19,8 +19,12 @@ def digest(*parts: bytes | str) -> str:
 
 
 def run_id(run: Run) -> str:
-    with open_binary(run.path / WEIGHTS_NAME) as file:
-        return digest(hashlib.sha256(file.read()).hexdigest())
+    path = run.path / WEIGHTS_NAME
+    weights = hashlib.sha256()
+    with open_binary(path) as file:
+        while block := read_block(file, 2**20, path):
+            weights.update(block)
+    return digest(weights.hexdigest())
 
 
 def model_id(bundle: Bundle) -> str:
