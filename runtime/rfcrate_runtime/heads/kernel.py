@@ -1,6 +1,7 @@
 """The head of an adapted bundle of format 1. It is read and run; `adapt` writes adapted.py's.
 
-    scores = exp(-|descriptors_of(window) - anchors|^2) @ coefficients + softmax(graph's scores) @ prior
+    nearness = exp(-|descriptors_of(window) - anchors|^2)
+    scores = nearness @ coefficients + softmax(graph's scores) @ prior
 
 The anchors are the descriptors of the takes. Near a take, the take's label decides. Far from all of
 them, the graph's own answer does.
