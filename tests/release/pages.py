@@ -4,7 +4,7 @@ import itertools
 import re
 import shlex
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 
 from markdown_it import MarkdownIt
@@ -97,7 +97,6 @@ def rfcrate_arguments(words):
     return None
 
 
-@cache
 def parse(arguments):
     """The values that the real command line makes of `arguments`. Nothing is run."""
     verb, *rest = arguments

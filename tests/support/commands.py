@@ -1,6 +1,7 @@
 """The command line, for fixtures and tests. Imports are late, so that conftest.py can set the
 environment first."""
 
+from functools import cache
 from importlib.metadata import entry_points
 
 import pytest
@@ -23,6 +24,7 @@ def succeed(*arguments):
     assert not stop.value.code
 
 
+@cache
 def verbs():
     from typer.main import get_command
 
