@@ -23,7 +23,7 @@ from rfcrate_calibration.measure.machine import Machine, examine_machine
 from rfcrate_calibration.measure.sweep import Sweep
 from rfcrate_calibration.report.choice import Candidate, candidates_of, choose
 from rfcrate_calibration.report.html import render_report
-from rfcrate_calibration.report.reasons import reasons
+from rfcrate_calibration.report.reasons import reasons, warnings
 from rfcrate_calibration.report.roofline import estimate_latencies
 from rfcrate_calibration.report.schema import (
     JSON_NAME,
@@ -60,7 +60,8 @@ def calibrate(
     With no `data`, accuracy is carried over from the reports in `merge`, so that a device needs
     neither the recordings nor torch. With no `models`, those reports are only merged. With no
     `backends`, all that work here are measured. `command` is quoted in the report's method.
-    If nothing meets the limits, the report is still written, and has no recommendation.
+    If nothing meets the limits, or no model is better than chance and quiet at rest, the report
+    is still written, and has no recommendation.
     """
     _check_arguments(models, data, merge, out, force)
     report_paths = [path / JSON_NAME if path.is_dir() else path for path in merge]
@@ -149,6 +150,7 @@ def _build_report(
         limits=limits,
         recommendation=_recommend(choice.chosen, catalogue) if choice else None,
         reasons=tuple(reasons(choice, candidates, limits)),
+        warnings=tuple(warnings(list(catalogue.models.values()), candidates, choice)),
         data=data,
         models=tuple(catalogue.models.values()),
         variants=tuple(catalogue.variants.values()),

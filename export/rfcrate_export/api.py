@@ -9,15 +9,19 @@ from pathlib import Path
 from rfcrate.capture import CaptureOptions
 from rfcrate.data import Example, load_examples, read_data_set
 from rfcrate.data.takes import cut_all_but_test
+from rfcrate.data.tokens.examples import recording_outputs
 from rfcrate.errors import InputError
 from rfcrate.io.files import refuse_overwrite, warn_of_other_ending
+from rfcrate.metrics import Doubt, like_chance, score
 from rfcrate.run import Run
 from rfcrate_devices import find_profile
 from rfcrate_export.checks.parity import Parity, ParityLimits
 from rfcrate_export.options import DEFAULT_INT8, Int8Options
 from rfcrate_export.targets.tensorrt import add_plan
+from rfcrate_runtime.api.model import Model
 from rfcrate_runtime.bundle import Precision
 from rfcrate_runtime.bundle.format import Bundle
+from rfcrate_runtime.tuning.rest_check import check_rest
 
 MAX_TRAINING_RECORDINGS = 512  # INT8 calibration gains nothing from more
 DEFAULT_CAPTURE = CaptureOptions()
@@ -31,6 +35,7 @@ class Outcome:
     bundle: Bundle
     plan_message: str  # which TensorRT plan was built, or why none was
     parity: Parity | None = None  # None for a bundle that only got a plan
+    doubts: tuple[Doubt, ...] = ()  # reasons not to deploy it, however faithful the export
 
 
 def export(
@@ -77,11 +82,23 @@ def export(
     from rfcrate_export.exporter import Exporter  # only here, since it imports torch and onnx
 
     train, validation = _read_splits(run, data, capture, strict) if data else (None, None)
+    if run.has_samples and not data:
+        train, validation = run.samples("train"), run.samples("validation")
     exported = Exporter(run, train, validation, densities).export(precision, int8)
     limits.enforce(exported.parity, run.path)
+    doubts = _doubts(exported.bundle, train or [], validation) if validation else ()
     bundle, plan_message = add_plan(exported.bundle, device, run.path)
     _write(bundle, out, force)
-    return Outcome(run.path, out, bundle, plan_message, exported.parity)
+    return Outcome(run.path, out, bundle, plan_message, exported.parity, doubts)
+
+
+def _doubts(bundle: Bundle, train: list[Example], validation: list[Example]) -> tuple[Doubt, ...]:
+    manifest = bundle.manifest
+    with Model(bundle, "onnxruntime") as model:
+        outputs = recording_outputs(model.infer, validation, manifest.front_end.window_hops)
+        rest = check_rest(model, train + validation)
+    chance = like_chance(score(manifest.task, outputs, validation))
+    return tuple(each for each in (chance, rest and rest.doubt) if each)
 
 
 def _add_plan_to(

@@ -116,8 +116,8 @@ def export(
         _print_json(outcome)
     else:
         _print_table(outcome)
-    if outcome.parity:
-        _warn_of_low_agreement(outcome.parity)
+    for warning in _warnings(outcome):
+        warn(warning)
 
 
 def _print_json(outcome: "Outcome") -> None:
@@ -131,6 +131,7 @@ def _print_json(outcome: "Outcome") -> None:
             "precision": outcome.bundle.manifest.precision,
             **parity,
             "plans": sorted(outcome.bundle.plans),
+            "warnings": list(_warnings(outcome)),
         }
     )
 
@@ -167,10 +168,12 @@ def _parity_rows(parity: "Parity") -> Iterator[tuple[str, str]]:
         yield "accuracy", f"{parity.accuracy:.1%} (PyTorch {parity.reference_accuracy:.1%})"
 
 
-def _warn_of_low_agreement(parity: "Parity") -> None:
-    if parity.agreement is not None and parity.agreement < LOW_AGREEMENT:
+def _warnings(outcome: "Outcome") -> Iterator[str]:
+    yield from map(str, outcome.doubts)
+    parity = outcome.parity
+    if parity and parity.agreement is not None and parity.agreement < LOW_AGREEMENT:
         changed = f"{1 - parity.agreement:.1%} of the answers on {parity.inputs}"
-        warn(f"{parity.precision} changes {changed}. {parity.remedy} to keep more of them.")
+        yield f"{parity.precision} changes {changed}. {parity.remedy} to keep more of them."
 
 
 def main() -> None:

@@ -204,6 +204,7 @@ class Exporter:
                 "rfcrate": __version__,
                 **{each.__name__: str(each.__version__) for each in (torch, onnx, onnxruntime)},
             },
+            "training": self._run.findings.model_dump(mode="json"),
             "check": parity.model_dump(mode="json", exclude_none=True),
         }
 

@@ -6,6 +6,7 @@ from contextlib import redirect_stdout
 import pytest
 
 from rfcrate_calibration.measure import probe
+from rfcrate_calibration.report import choice
 from tests.support import calibration_toys as toys
 from tests.support import toy
 from tests.support.commands import succeed
@@ -46,6 +47,8 @@ def calibrate(cli, monkeypatch, tmp_path):
         return subprocess.CompletedProcess(arguments, 0, answer.getvalue(), "")
 
     def run(*arguments, out="report", backends=("onnxruntime",)):
+        # The toys' labels are arbitrary, and they stand for models that have learned something.
+        monkeypatch.setattr(choice, "like_chance", lambda _: None)
         flags = [word for name in backends for word in ("--backend", name)]
         return cli("calibrate", *arguments, *flags, "--out", tmp_path / out)
 

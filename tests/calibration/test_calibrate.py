@@ -7,8 +7,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rfcrate.data import ValidationCut
+from rfcrate.data import ValidationCut, read_data_set
+from rfcrate.data.splits import row_id
+from rfcrate.errors import InputError
+from rfcrate_calibration.measure import machine
 from rfcrate_calibration.measure.content_ids import variant_id
+from rfcrate_calibration.report.html import _axes
+from rfcrate_calibration.report.rows import lines_of
+from rfcrate_calibration.report.schema import read_report
 from rfcrate_export.exporter import Exporter
 from rfcrate_runtime.bundle.format import Bundle
 from tests.support import calibration_toys as toys
@@ -40,6 +46,7 @@ def test_a_run_is_swept_over_precisions_methods_and_back_ends(calibrated):
         ["p3"],
         ["p4"],
     )
+    assert (report["warnings"], {row["rest"]["events"] for row in rows.values()}) == ([], {0})
     assert {each["estimate"] for each in report["estimates"]} == {True}
     names = sorted(path.name for path in calibrated.iterdir())
     assert names == ["bundles", "recommended.rfc", "report.html", "report.json"]
@@ -71,6 +78,7 @@ def test_a_device_adds_its_latency_with_no_data_and_no_training_libraries(calibr
     key = "int8", "onnxruntime"
     assert list(rows_of(after)) == [key]
     assert rows_of(after)[key]["validation"] == rows_of(before)[key]["validation"]
+    assert rows_of(after)[key]["rest"] == rows_of(before)[key]["rest"]
     assert rows_of(after)[key]["latency"] != rows_of(before)[key]["latency"]
     assert after["measurements"][1]["accuracy_carried_over"]
     assert (tmp_path / "device" / "recommended.rfc").read_bytes() == bundle.read_bytes()
@@ -297,3 +305,44 @@ def test_nothing_of_the_user_s_is_replaced(calibrate, toy_file, toy_data, tmp_pa
     notes.write_text("mine")
     assert calibrate(toy_file, "--data", toy_data, "--force", out="notes").returncode == 2
     assert notes.read_text() == "mine"
+
+
+def test_with_no_working_back_end_it_points_to_doctor(
+    calibrate, toy_file, toy_data, tmp_path, monkeypatch
+):
+    def missing(*_):
+        raise InputError("library", "is not installed", "Install it.")
+
+    monkeypatch.setattr(machine, "choose_target", missing)
+    monkeypatch.setattr(type(machine.BACKENDS["onnxruntime"]), "library_version", missing)
+    result = calibrate(toy_file, "--data", toy_data, backends=())
+    assert (result.returncode, (tmp_path / "report").exists()) == (1, False)
+    assert "no back end works here. rfcrate doctor" in result.stderr
+
+
+@pytest.mark.parametrize("mark", ["train", "validation"])
+def test_takes_that_the_refit_trained_on_have_no_say(
+    calibrate, plain_toy, simulated_data, tmp_path, mark
+):
+    """The cut was made when Ann had other takes, or her takes have since been marked."""
+    data = toys.write_manifest(tmp_path / "takes.csv", simulated_data, ["train", "test"])
+    data.write_text(data.read_text("utf-8").replace(",test,", f",{mark},"), "utf-8")
+    cut = ValidationCut(users=(toys.PERSON,), kept=1 / 3)
+    hers = [row for row in read_data_set([data]) if row.user == toys.PERSON]
+    unseen = hers[:2]
+    training = {"held_out": list(map(row_id, unseen)), "before_refit": 0.4, "warnings": ["<b>leak"]}
+    bundle = toys.variant(plain_toy, validation_cut=cut, provenance={"training": training})
+    result = calibrate(toys.written(bundle, tmp_path / "refit.rfc"), "--data", data)
+    figures = rows_of(report_in(tmp_path / "report"))["fp32", "onnxruntime"]["validation"]
+    assert list(map(sum, figures["confusion"])) == [1, 1, 0]
+    assert "as strangers, their accuracy was 40.0%" in result.stdout
+    assert "refit: &lt;b&gt;leak" in (tmp_path / "report/report.html").read_text("utf-8")
+
+
+def test_a_tie_in_latency_does_not_fill_the_plot(calibrated):
+    report = read_report(calibrated / "report.json")
+    (line, *_) = lines_of(report, report.measurements[-1])
+    latency = line.row.latency.model_copy(update={"p50_ms": 1.02 * line.row.latency.p50_ms})
+    tied = replace(line, row=line.row.model_copy(update={"latency": latency}))
+    axis, _ = _axes(report, [line, tied], line)
+    assert 0 < axis.at(latency.p50_ms) - axis.at(line.row.latency.p50_ms) < 3

@@ -63,7 +63,8 @@ def test_adapt_calibrate_and_crossval_count_takes(folder, cli, tmp_path):
     bundle, data = folder / "model.rfc", ("--data", folder)
     assert cli("adapt", bundle, *data, "--out", tmp_path / "mine.rfc").returncode == 0
     assert as_json(cli("inspect", tmp_path / "mine.rfc", "--json"))["adaptation"]["takes"] == 10
-    assert cli("calibrate", bundle, *data, "--out", tmp_path / "report").returncode == 0
+    # Two right answers of two cannot be told from chance, so it recommends nothing.
+    assert cli("calibrate", bundle, *data, "--out", tmp_path / "report").returncode == 3
     held_out = json.loads((tmp_path / "report" / "report.json").read_text())["data"]
     assert (held_out["validation"]["count"], held_out["test"]["count"]) == (2, 10)
     quick = *BRIEF[:2], "training.epochs=1", "training.min_steps=1"

@@ -51,7 +51,8 @@ def calibrate(
 ) -> None:
     """Find which model, precision and back end to ship on this machine.
 
-    Writes report.html, report.json and recommended.rfc. Exits 3 if nothing meets the limits.
+    Writes report.html, report.json and recommended.rfc. Exits 3 if nothing meets the limits,
+    or if no model is better than chance and quiet at rest.
 
     Example: rfcrate calibrate runs/* --data takes --latency-budget-ms 5
     """

@@ -13,6 +13,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from rfcrate.io.console import printable
+from rfcrate.run import Findings
 from rfcrate_calibration.measure.content_ids import model_id, variant_id
 from rfcrate_calibration.report.schema import ModelRecord, Report, Variant
 from rfcrate_export.checks.parity import Parity
@@ -47,6 +48,10 @@ class Catalogue:
         filled = {key: value for key, value in model if value}
         self.models[model.id] = (known or model).model_copy(update={**filled, "name": name})
         return self.models[model.id]
+
+    def add_findings(self, model_id: str, findings: Findings) -> None:
+        found = findings.model_dump(include={"warnings", "before_refit"}, exclude_defaults=True)
+        self.models[model_id] = self.models[model_id].model_copy(update=found)
 
     def add_variant(self, variant: Variant, has_bundle: bool) -> Variant:
         if variant.id not in self.variants:

@@ -12,15 +12,17 @@ import numpy as np
 from rfcrate.array_types import Floats
 from rfcrate.capture import CaptureOptions
 from rfcrate.data import Entry, Example, load_examples, read_data_set
-from rfcrate.data.splits import describe, require_known_classes
+from rfcrate.data.splits import describe, evenly_spaced, require_known_classes, row_id
 from rfcrate.data.takes import Takes, cut_all_but_test, cut_into_takes
 from rfcrate.data.tokens.examples import truth_of_entries
 from rfcrate.errors import InputError
 from rfcrate.io.console import note
 from rfcrate.simulate.data_sets.writing import NOTICE_FILE
+from rfcrate.task import IDLE
 from rfcrate_calibration.measure.content_ids import digest
 from rfcrate_calibration.measure.inputs import ModelInput
 from rfcrate_calibration.report.schema import Data, Split
+from rfcrate_runtime.tuning.rest_check import MAX_RESTS
 
 MAX_TRAINING_RECORDINGS = 256  # the export calibrates on no more windows than this
 
@@ -46,8 +48,9 @@ class HeldOut:
         self._entries = read_data_set(paths, inputs[0].front_end.declared.fill(options))
         self._options, self._strict = options, strict
         self._cut_entries: dict[tuple[str, Takes], list[Entry]] = {}
+        self._noted: set[Path] = set()
         validation = self._shared_validation(inputs)
-        test = [entry for entry in self._entries if entry.split == "test"]
+        test = _scored([entry for entry in self._entries if entry.split == "test"], inputs)
         rows = validation + cut_into_takes(test, inputs[0].takes, inputs[0].front_end, options)
         for model in inputs:
             require_known_classes(rows, model.task)
@@ -57,6 +60,7 @@ class HeldOut:
         loaded = {key: self._load(rows, model) for key, model in by_front_end.items()}
         read_by_each = [{example.entry for example in examples} for examples in loaded.values()]
         readable = set.intersection(*read_by_each)
+        self._rests: dict[str, list[Example]] = {}
         self._examples = {key: _by_split(examples, readable) for key, examples in loaded.items()}
         first = self.examples(inputs[0])
         if not first.validation:
@@ -78,12 +82,21 @@ class HeldOut:
         stride = math.ceil(len(rows) / MAX_TRAINING_RECORDINGS)
         return self._load(rows[::stride], model) if rows else None
 
+    def rest(self, model: ModelInput) -> list[Example]:
+        """The recordings of rest outside the test split. A loop must be quiet even on those that
+        its model trained on."""
+        key = _front_end_key(model)
+        if key not in self._rests:
+            rows = [row for row in self._entries if row.label == IDLE and row.split != "test"]
+            self._rests[key] = self._load(evenly_spaced(rows, MAX_RESTS), model) if rows else []
+        return self._rests[key]
+
     def _shared_validation(self, inputs: Sequence[ModelInput]) -> list[Entry]:
         """The recordings that every one of the models kept out of its training."""
         validation_sets = [set(self._training_and_validation(model)[1]) for model in inputs]
         shared = [
             row
-            for row in self._rows(inputs[0])
+            for row in _scored(self._rows(inputs[0]), inputs)
             if all(_is_among(row, held, inputs[0].takes) for held in validation_sets)
         ]
         if not all(validation_sets):
@@ -99,10 +112,19 @@ class HeldOut:
         return shared
 
     def _training_and_validation(self, model: ModelInput) -> tuple[list[Entry], list[Entry]]:
-        rows = self._rows(model)
-        if any(entry.split in (None, "train") for entry in rows):
-            return model.validation_cut.apply(rows)
-        return [], [entry for entry in rows if entry.split == "validation"]
+        rows = [row for row in _scored(self._rows(model), [model]) if row.split != "test"]
+        train, validation = [], rows
+        if any(row.split != "validation" for row in rows):
+            train, validation = model.validation_cut.apply(rows)
+        unseen = _never_trained_on(validation, rows, model.findings.held_out)
+        held = set(unseen)
+        if held != set(validation) and model.path not in self._noted:
+            self._noted.add(model.path)
+            note(
+                f"The data set has changed since {model.path} was trained, so only the "
+                f"{len(unseen)} recordings that it held out then count as validation."
+            )
+        return [row for row in train if row not in held], unseen
 
     def _rows(self, model: ModelInput) -> list[Entry]:
         """The data set as this model's training cut it into takes, if it did."""
@@ -154,6 +176,31 @@ class WindowFiles:
     def _recordings(self, model: ModelInput) -> list[Example]:
         examples = self._held_out.examples(model)
         return examples.validation + examples.test
+
+
+def _never_trained_on(cut: list[Entry], rows: list[Entry], held_out: Sequence[str]) -> list[Entry]:
+    """The rows that training listed as held out, in place of those that its `cut` gives today.
+
+    The two differ once takes are added, lost or marked, or their folder is renamed. A data set
+    with none of the listed rows is another one, which the model has not seen.
+    """
+    listed = set(held_out)
+    own = [row for row in rows if row_id(row) in listed]
+    in_both = [row for row in cut if row_id(row) in listed]
+    has_namesakes = len(own) > len(held_out)  # two folders hold files of one name
+    is_marked = any(row.split == "validation" for row in cut)
+    if is_marked and len(own) < len(held_out) / 2:  # another data set, with a few names alike
+        return cut
+    if in_both and (has_namesakes or is_marked):
+        return in_both
+    return own or cut
+
+
+def _scored(rows: Sequence[Entry], models: Sequence[ModelInput]) -> list[Entry]:
+    """Rest is only played through the loop if a classifier has no class for it."""
+    tasks = [model.task for model in models]
+    has_no_rest = any(task.kind == "classification" and IDLE not in task.outputs for task in tasks)
+    return [row for row in rows if not (has_no_rest and row.label == IDLE)]
 
 
 def _is_among(row: Entry, held: set[Entry], takes: Takes) -> bool:

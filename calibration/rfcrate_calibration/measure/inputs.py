@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+
+from pydantic import ValidationError
 
 from rfcrate.data import ValidationCut
 from rfcrate.data.takes import Takes
 from rfcrate.errors import InputError
 from rfcrate.io.console import warn
-from rfcrate.run import Run
+from rfcrate.run import Findings, Run
 from rfcrate.signal import FrontEnd
 from rfcrate.task import Task
 from rfcrate_calibration.measure.content_ids import variant_id
@@ -26,6 +29,7 @@ class ModelInput:
     front_end: FrontEnd
     validation_cut: ValidationCut
     takes: Takes
+    findings: Findings
     run: Run | None = None
     variant: str | None = None  # a bundle's variant id
 
@@ -51,13 +55,28 @@ def _open(path: Path) -> ModelInput:
     if path.is_dir():
         run = Run.open(path)
         return ModelInput(
-            path, run.task, run.front_end, run.validation_cut, run.recipe.takes, run=run
+            path,
+            run.task,
+            run.front_end,
+            run.validation_cut,
+            run.recipe.takes,
+            run.findings,
+            run=run,
         )
     bundle = Bundle.read(path)
     manifest = bundle.manifest
     if manifest.adaptation:
         warn(f"{path} is adapted; any recording in --data that it was adapted on will flatter it")
     cut = manifest.validation_cut or ValidationCut()
+    task, front_end, findings = manifest.task, manifest.front_end, _findings_in(bundle)
     return ModelInput(
-        path, manifest.task, manifest.front_end, cut, manifest.takes, variant=variant_id(bundle)
+        path, task, front_end, cut, manifest.takes, findings, variant=variant_id(bundle)
     )
+
+
+def _findings_in(bundle: Bundle) -> Findings:
+    """Provenance is free-form. An adapted bundle's is of the model that it was before."""
+    with suppress(ValidationError):
+        if not bundle.manifest.adaptation:
+            return Findings.model_validate(bundle.manifest.provenance.get("training"))
+    return Findings()

@@ -23,9 +23,11 @@ from rfcrate_calibration.measure.probe import Probed, probe
 from rfcrate_calibration.measure.timing import time_bundles
 from rfcrate_calibration.report.schema import Figures, Row, Timing, Variant
 from rfcrate_export.targets.tensorrt import add_plan
+from rfcrate_runtime.api.model import Model
 from rfcrate_runtime.backends import GPU_BACKENDS
 from rfcrate_runtime.backends.tensorrt.plans import find_plan
 from rfcrate_runtime.bundle.format import Bundle
+from rfcrate_runtime.tuning.rest_check import RestCheck, check_rest
 
 MAX_PROBES_AT_ONCE = 4
 
@@ -42,6 +44,7 @@ class _Trial:
     peak_memory_mb: float | None = None
     outputs: Floats | None = None  # a row for each recording, validation first
     latency: Timing | None = None
+    rest: RestCheck | None = None
 
 
 @dataclass
@@ -66,7 +69,24 @@ class Sweep:
                 working[pair].failure = result
             else:
                 working[pair].latency = result
+        self._play_rest([trial for trial in trials if not trial.failure])
         return [self._row(trial, trials) for trial in trials]
+
+    def _play_rest(self, trials: Sequence[_Trial]) -> None:
+        """Once for each variant, since its back ends agree to within the self-test's tolerance."""
+        checks: dict[str, RestCheck | None] = {}
+        for trial in trials:
+            if trial.variant.id not in checks:
+                checks[trial.variant.id] = self._rest_check(trial)
+            trial.rest = checks[trial.variant.id]
+
+    def _rest_check(self, trial: _Trial) -> RestCheck | None:
+        if self.held_out is None:
+            return self.earlier_rows[trial.variant.id][-1].rest
+        if rests := self.held_out.rest(trial.model_input):
+            with Model(self._path(trial), str(trial.backend), self.threads) as model:
+                return check_rest(model, rests)
+        return None
 
     def _score(self, inputs: Sequence[ModelInput], windows: WindowFiles | None) -> list[_Trial]:
         """Probes run while the next bundle is being exported. None of that is timed."""
@@ -96,6 +116,7 @@ class Sweep:
                 if variant.id in seen:
                     continue
                 seen.add(variant.id)
+                self.catalogue.add_findings(variant.model, model_input.findings)
                 if failure:
                     yield _Trial(model_input, variant, None, failure)
                     continue
@@ -151,6 +172,7 @@ class Sweep:
             peak_memory_mb=trial.peak_memory_mb,
             validation=validation,
             test=test,
+            rest=trial.rest,
         )
 
     def _figures(

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from rfcrate.metrics import Doubt, like_chance
 from rfcrate_calibration.report import formatting
 from rfcrate_calibration.report.schema import (
     Figures,
@@ -17,9 +18,12 @@ from rfcrate_calibration.report.schema import (
     Timing,
     Variant,
 )
+from rfcrate_runtime.backends import GPU_BACKENDS
+from rfcrate_runtime.tuning.rest_check import RestCheck
 
 DEFAULT_TOLERANCE = 1.0  # points of accuracy, or per cent of the error
 TIE_SHARE = 0.05  # medians this close change places from one calibration to the next
+MIN_FP16_SPEEDUP = 1.25  # over FP32 on a CPU; a smaller one is an accident of the timing
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +35,7 @@ class Candidate:
     backend: str
     latency: Timing
     validation: Figures
+    rest: RestCheck | None = None
 
     @property
     def title(self) -> str:
@@ -42,11 +47,23 @@ class Candidate:
         measured = 0.0 if self.variant.precision == "fp32" else self.validation.drop
         return self.variant.drop_at_export if measured is None else measured
 
+    @property
+    def doubts(self) -> dict[str, Doubt]:
+        """What rules it out whatever the limits, under a few words for a table."""
+        figures = self.validation
+        found = {
+            "like chance": None if figures.chance is None else like_chance(dict(figures)),
+            "fires at rest": self.rest.doubt if self.rest else None,
+        }
+        return {words: doubt for words, doubt in found.items() if doubt}
+
     def loss_against(self, other: Candidate) -> float:
         return self.validation.loss_against(other.validation)
 
     def missed_limit(self, limits: Limits) -> str | None:
-        """The limit that rules it out, in a few words."""
+        """The doubt or limit that rules it out, in a few words."""
+        if self.doubts:
+            return ", ".join(self.doubts)
         if limits.latency_budget_ms is not None and self.latency.p95_ms > limits.latency_budget_ms:
             return "over budget"
         if limits.max_drop is None:
@@ -62,6 +79,7 @@ class Choice:
     best: Candidate  # the most accurate within the limits
     tolerance: float  # how far behind that one a candidate may be
     fastest: Candidate  # within that tolerance
+    passed_over_fp16: bool = False  # which was as fast, but on a CPU and no real gain on FP32
 
 
 def candidates_of(
@@ -72,7 +90,9 @@ def candidates_of(
         if row.backend and row.latency and row.validation and not row.failure:
             variant = variants[row.variant]
             model = models[variant.model]
-            candidates.append(Candidate(model, variant, row.backend, row.latency, row.validation))
+            candidates.append(
+                Candidate(model, variant, row.backend, row.latency, row.validation, row.rest)
+            )
     return candidates
 
 
@@ -88,11 +108,25 @@ def choose(candidates: Sequence[Candidate], limits: Limits) -> Choice | None:
     tolerance = DEFAULT_TOLERANCE if limits.max_drop is None else limits.max_drop
     best = most_accurate(eligible)
     close = [each for each in eligible if each.loss_against(best) <= tolerance]
+    needless_fp16 = [each for each in close if _is_needless_fp16(each, close)]
+    close = [each for each in close if each not in needless_fp16]
     fastest = pareto_front(close)[0]
     slowest_tie_ms = (1 + TIE_SHARE) * fastest.latency.p50_ms
     tied = [each for each in close if each.latency.p50_ms <= slowest_tie_ms]
     chosen = min(tied, key=lambda each: (each.variant.graph_bytes or 0, each.latency.p50_ms))
-    return Choice(chosen, best, tolerance, fastest)
+    passed_over_fp16 = any(each.latency.p50_ms <= slowest_tie_ms for each in needless_fp16)
+    return Choice(chosen, best, tolerance, fastest, passed_over_fp16)
+
+
+def _is_needless_fp16(candidate: Candidate, others: Sequence[Candidate]) -> bool:
+    """Most CPUs widen FP16 weights as they load them, and then do just what they do for FP32."""
+    if candidate.variant.precision != "fp16" or candidate.backend in GPU_BACKENDS:
+        return False
+    return any(
+        (each.model.id, each.variant.precision) == (candidate.model.id, "fp32")
+        and each.latency.p50_ms < MIN_FP16_SPEEDUP * candidate.latency.p50_ms
+        for each in others
+    )
 
 
 def most_accurate(candidates: Sequence[Candidate]) -> Candidate:

@@ -60,3 +60,13 @@ def loss(amount: float, figures: Figures) -> str:
     if figures.accuracy is None:
         return f"{amount:g}%"
     return f"{amount:g} point{'' if amount == 1 else 's'}"
+
+
+def refit_remark(model: ModelRecord, figures: Figures | None) -> str | None:
+    if model.before_refit is None or figures is None:
+        return None
+    return (
+        "The refit trained on other takes of the validation people. Before it, as strangers, "
+        f"their {'error' if figures.accuracy is None else 'accuracy'} was "
+        f"{value(model.before_refit, figures)}."
+    )

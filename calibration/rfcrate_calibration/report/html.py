@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 from rfcrate.pages import Axis, render_page
 from rfcrate_calibration.report import formatting
-from rfcrate_calibration.report.rows import Line, lines_of
+from rfcrate_calibration.report.rows import Line, is_all_unsound, lines_of
 from rfcrate_calibration.report.schema import Figures, Report, Timing
 from rfcrate_runtime.backends import ONLY_BY_NAME
+
+MIN_LATENCY_SPAN = 3.0  # the ratio of the axis's ends, or a tie would stretch across the plot
 
 
 def render_report(report: Report) -> str:
@@ -29,6 +32,7 @@ def render_report(report: Report) -> str:
         measured=measured,
         fastest=fastest,
         chosen=chosen,
+        is_all_unsound=is_all_unsound(report),
         featured=featured,
         reference=_fp32_of(featured, fastest) if featured else None,
         axes=_axes(report, measured, featured) if featured else None,
@@ -53,6 +57,8 @@ def _axes(report: Report, lines: Sequence[Line], featured: Line) -> tuple[Axis, 
     times_ms = [_latency(line).p50_ms for line in lines]
     if budget_ms := report.limits.latency_budget_ms:
         times_ms += [budget_ms, *(_latency(line).p95_ms for line in lines)]
+    middle_ms = math.sqrt(min(times_ms) * max(times_ms))
+    times_ms += [middle_ms * MIN_LATENCY_SPAN**power for power in (-0.5, 0.5)]
     x_axis = Axis.around("Median milliseconds for one window (log scale)", times_ms, log=True)
     figures = _validation(featured)
     values = [*figures.interval, *(_validation(line).value for line in lines)]

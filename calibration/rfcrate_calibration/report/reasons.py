@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from rfcrate.task import IDLE
 from rfcrate_calibration.report import formatting
 from rfcrate_calibration.report.choice import TIE_SHARE, Candidate, Choice, most_accurate
-from rfcrate_calibration.report.schema import Limits
+from rfcrate_calibration.report.schema import Limits, ModelRecord
 
 NOTICEABLE_LOSS = 0.1  # points of accuracy, or per cent of the error
 
@@ -19,6 +21,10 @@ def reasons(
         return
     yield _why(choice, limits) if len(candidates) > 1 else "It is the only one that was measured."
     yield from _against_fp32(choice.chosen, candidates)
+    if choice.passed_over_fp16:
+        yield "FP16 is passed over, since on this CPU it saves only disk space."
+    if rest := choice.chosen.rest:
+        yield f"Its loop gave {rest.summary}."
     if (budget_ms := limits.latency_budget_ms) is not None:
         taken = formatting.ms(choice.chosen.latency.p95_ms)
         yield f"95% of its inferences take {taken} or less, inside the budget of {budget_ms:g} ms."
@@ -57,6 +63,11 @@ def _why_none(candidates: Sequence[Candidate], limits: Limits) -> Iterator[str]:
     if not candidates:
         yield "Every variant failed."
         return
+    if all(each.doubts for each in candidates):
+        faults = dict.fromkeys(words for each in candidates for words in each.doubts)
+        yield f"Every variant is ruled out, whatever the limits: {'; '.join(faults)}."
+        return
+    candidates = [each for each in candidates if not each.doubts]
     quickest = min(candidates, key=lambda each: each.latency.p95_ms)
     if quickest.missed_limit(limits) == "over budget":
         yield (
@@ -75,6 +86,29 @@ def _why_none(candidates: Sequence[Candidate], limits: Limits) -> Iterator[str]:
         if nearest is not quickest:
             need = formatting.ms(nearest.latency.p95_ms)
             yield f"The quickest within --max-drop is {nearest.title}, which needs {need}."
+
+
+def warnings(
+    models: Sequence[ModelRecord], candidates: Sequence[Candidate], choice: Choice | None
+) -> Iterator[str]:
+    """What the figures do not show: the trainings' warnings, and checks failed or not made."""
+    names_by_warning = defaultdict(list)
+    for model in models:
+        for warning in model.warnings:
+            names_by_warning[warning].append(model.name)
+    for warning, names in names_by_warning.items():
+        yield f"{', '.join(names)}: {warning}"
+    for model in models:
+        own = [each for each in candidates if each.model.id == model.id]
+        if own and all(each.doubts for each in own):
+            yield from (f"{model.name}: {doubt}" for doubt in most_accurate(own).doubts.values())
+    if choice is None:
+        return
+    chosen = choice.chosen
+    if chosen.validation.chance is None:
+        yield "the merged report was not checked against chance or on rest. Add --data to check it"
+    elif chosen.rest is None and chosen.validation.accuracy is not None:
+        yield f"the loop was not tried on rest. Add a few minutes of it, labelled '{IDLE}'"
 
 
 def _brief(candidate: Candidate) -> str:

@@ -16,6 +16,7 @@ from rfcrate.metrics import error_rise_percent, points_lost
 from rfcrate_runtime.backends import GPU_BACKENDS
 from rfcrate_runtime.bundle import Precision
 from rfcrate_runtime.bundle.format import OpenSet
+from rfcrate_runtime.tuning.rest_check import RestCheck
 
 FORMAT_VERSION = 1
 JSON_NAME, PAGE_NAME, RECOMMENDED_NAME = "report.json", "report.html", "recommended.rfc"
@@ -67,6 +68,8 @@ class ModelRecord(Settings):
     int8_methods: tuple[Int8Method, ...] = ()
     # By layer: the deviation of the validation outputs with that layer alone in INT8.
     sensitivity: dict[str, float] = Field(default_factory=dict)
+    warnings: tuple[str, ...] = ()  # that its training gave about the data
+    before_refit: float | None = None  # the accuracy or error before it met the validation people
 
 
 class Variant(Settings):
@@ -102,6 +105,7 @@ class Figures(Settings):
     per_user: dict[str, dict[str, float | int]]
     per_room: dict[str, dict[str, float | int]]
     drop: float | None = None  # `loss_against` FP32; negative for a gain
+    chance: float | None = None  # the accuracy or error of the best constant answer
 
     # For classification.
     accuracy: Share | None = None
@@ -154,6 +158,7 @@ class Row(Settings):
     peak_memory_mb: float | None = None
     validation: Figures | None = None
     test: Figures | None = None
+    rest: RestCheck | None = None  # what the loop gave on the recordings of rest
 
     @model_validator(mode="after")
     def _has_figures_or_a_reason(self) -> Row:
@@ -212,6 +217,7 @@ class Report(Settings):
     limits: Limits
     recommendation: Recommendation | None  # for the last measurement's machine
     reasons: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
     data: Data
     models: tuple[ModelRecord, ...]
     variants: tuple[Variant, ...]

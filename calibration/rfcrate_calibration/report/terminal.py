@@ -7,13 +7,15 @@ from pathlib import Path
 from rfcrate.errors import GateError, RfcrateError
 from rfcrate.io.console import say, say_json, say_table, warn
 from rfcrate_calibration.report import formatting
-from rfcrate_calibration.report.rows import Line, lines_of
+from rfcrate_calibration.report.rows import Line, is_all_unsound, lines_of
 from rfcrate_calibration.report.schema import PAGE_NAME, Report
 
 
 def say_report(report: Report, out: Path, as_json: bool) -> None:
     if report.measurements[-1].was_busy:
         warn(formatting.BUSY)
+    for warning in report.warnings:
+        warn(warning)
     if as_json:
         say_json(report.as_json())
     else:
@@ -21,12 +23,17 @@ def say_report(report: Report, out: Path, as_json: bool) -> None:
 
 
 def require_recommendation(report: Report, out: Path) -> None:
-    """Raises GateError if the limits ruled out every variant, and RfcrateError if all failed."""
+    """Raises GateError if every variant was ruled out, and RfcrateError if all failed."""
     if report.recommendation:
         return
     if all(row.failure for row in report.measurements[-1].rows):
         fix = "The report gives each one's reason. rfcrate doctor checks the back ends."
         raise RfcrateError(out / PAGE_NAME, "every variant failed", fix)
+    if is_all_unsound(report):
+        cause = "no model is both better than chance and quiet at rest, so none is recommended"
+        raise GateError(
+            out / PAGE_NAME, cause, "Record what the warnings ask for, and train again."
+        )
     sentence = report.reasons[0]
     cause = sentence[0].lower() + sentence[1:]
     fix = (
@@ -46,6 +53,8 @@ def _say_summary(report: Report, out: Path) -> None:
         say(f"Ship {chosen.title}, on {report.measurements[-1].name}.")
         for reason in report.reasons:
             say(f"  {reason}")
+        if remark := formatting.refit_remark(chosen.model, chosen.row.validation):
+            say(f"  {remark}")
     if report.recommendation and report.recommendation.bundle:
         say(f"Bundle: {out / report.recommendation.bundle}")
     say(f"Report: {out / PAGE_NAME}")

@@ -48,8 +48,9 @@ def adapt(
         note(f"Took {summary.recordings_used} of {summary.recordings} recordings. {left_out}")
     if summary.replaced_a_head:
         note("The earlier adaptation is replaced. To keep its takes, name them with --data too.")
+    warnings = [str(doubt) for doubt in summary.doubts]
     if dropped := summary.dropped_classes:
-        warn(f"{out} no longer has the classes without takes: {', '.join(dropped)}")
+        warnings.append(f"{out} no longer has the classes without takes: {', '.join(dropped)}")
     result = summary.adapted
     classes = result.bundle.manifest.task.outputs
     if as_json:
@@ -60,10 +61,14 @@ def adapt(
                 "takes": result.takes,
                 "accuracy_before": result.accuracy_before,
                 "held_out_accuracy": result.held_out_accuracy,
+                "warnings": warnings,
             }
         )
-        return
-    say(f"Wrote {out}: {', '.join(classes)}, from {sum(result.takes.values())} takes")
-    if result.accuracy_before is not None:
-        say(f"Before: {result.accuracy_before:.0%} of the takes right")
-    say(f"After: {result.held_out_accuracy:.0%}, each left out in turn; later takes may do worse")
+    else:
+        after = result.held_out_accuracy
+        say(f"Wrote {out}: {', '.join(classes)}, from {sum(result.takes.values())} takes")
+        if result.accuracy_before is not None:
+            say(f"Before: {result.accuracy_before:.0%} of the takes right")
+        say(f"After: {after:.0%}, each left out in turn; later takes may do worse")
+    for warning in warnings:
+        warn(warning)

@@ -17,11 +17,13 @@ from rfcrate.data.splits import describe, evenly_spaced
 from rfcrate.data.takes import cut_all_but_test
 from rfcrate.errors import InputError
 from rfcrate.io.files import refuse_overwrite
+from rfcrate.metrics import Doubt, like_chance
 from rfcrate.task import IDLE, Task
 from rfcrate_runtime.api.model import Model
 from rfcrate_runtime.bundle.format import Adaptation, Bundle
 from rfcrate_runtime.heads.adapted import fit_head
 from rfcrate_runtime.tuning.rejection import fit_rejection
+from rfcrate_runtime.tuning.rest_check import RestCheck, check_rest
 from rfcrate_runtime.tuning.takes import cut_into_takes, views_of
 from rfcrate_runtime.tuning.thresholds import fit_gate, with_thresholds
 
@@ -47,6 +49,7 @@ class AdaptSummary:
     recordings_used: int
     replaced_a_head: bool  # the bundle had been adapted before
     dropped_classes: list[str]  # that the bundle had, and that have no takes
+    doubts: list[Doubt]  # reasons not to deploy the result
 
 
 def adapt_file(
@@ -73,6 +76,8 @@ def adapt_file(
         chosen = choose_takes(entries)
         examples = load_examples(chosen, original.manifest.front_end, options, strict)
         adapted = adapt(original, model, examples)
+    with Model(adapted.bundle, backend, threads) as adapted_model:
+        doubts = _doubts(adapted, check_rest(adapted_model, examples))
     adapted.bundle.write(out)
     classes = adapted.bundle.manifest.task.outputs
     return AdaptSummary(
@@ -82,7 +87,15 @@ def adapt_file(
         recordings_used=len(chosen),
         replaced_a_head=original.head is not None,
         dropped_classes=[name for name in original.manifest.task.outputs if name not in classes],
+        doubts=doubts,
     )
+
+
+def _doubts(adapted: Adapted, rest: RestCheck | None) -> list[Doubt]:
+    count = sum(adapted.takes.values())
+    chance = max(adapted.takes.values()) / count
+    figures = {"accuracy": adapted.held_out_accuracy, "count": count, "chance": chance}
+    return [each for each in (like_chance(figures, "takes"), rest and rest.doubt) if each]
 
 
 def choose_takes(entries: Sequence[Entry]) -> list[Entry]:

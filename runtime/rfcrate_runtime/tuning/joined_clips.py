@@ -98,10 +98,10 @@ def _nearest_rest(
     matches = [(each.entry.room == room, each.entry.user == user) for each in rests]
     best = max(matches)  # the room matters more than the person
     nearest = [each.hops for each, match in zip(rests, matches, strict=True) if match == best]
-    return Hops.join([_without_ends(hops, window_hops) for hops in nearest])
+    return Hops.join([without_ends(hops, window_hops) for hops in nearest])
 
 
-def _without_ends(rest: Hops, window_hops: int) -> Hops:
+def without_ends(rest: Hops, window_hops: int) -> Hops:
     """A long recording of rest begins with lying down and ends with getting up."""
     return rest[window_hops:-window_hops] if len(rest) > 4 * window_hops else rest
 

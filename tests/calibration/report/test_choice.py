@@ -1,18 +1,21 @@
 import pytest
 
 from rfcrate_calibration.report.choice import Candidate, choose, pareto_front
-from rfcrate_calibration.report.reasons import reasons
+from rfcrate_calibration.report.reasons import reasons, warnings
 from rfcrate_calibration.report.schema import Figures, Limits, ModelRecord, Timing, Variant
+from rfcrate_runtime.tuning.rest_check import RestCheck
 
 
-def candidate(name, ms, drop=0.0, drop_at_export=None, size=1, **quality):
+def candidate(
+    name, ms, drop=0.0, drop_at_export=None, size=1, backend="onnxruntime", rest=None, **quality
+):
     model, precision = name.split()
     variant = Variant(
         id=name, model=model, precision=precision, graph_bytes=size, drop_at_export=drop_at_export
     )
     latency = Timing(count=9, p50_ms=ms, p95_ms=1.5 * ms, p99_ms=2 * ms, max_ms=2 * ms)
     figures = Figures(count=200, per_user={}, per_room={}, drop=drop, **quality)
-    return Candidate(ModelRecord(id=model, name=model), variant, "onnxruntime", latency, figures)
+    return Candidate(ModelRecord(id=model, name=model), variant, backend, latency, figures, rest)
 
 
 FIELD = [
@@ -88,3 +91,45 @@ def test_without_its_fp32_a_bundle_is_held_to_the_drop_that_its_export_recorded(
 def test_the_pareto_front_leaves_out_what_is_slower_and_no_better():
     front = [each.variant.id for each in pareto_front(FIELD)]
     assert front == ["nano int8", "nano fp32", "tiny int8", "tiny fp32"]
+
+
+@pytest.mark.parametrize(
+    ("backend", "fp16_ms", "expected"),
+    [("onnxruntime", 0.9, "fp32"), ("openvino", 0.6, "fp16"), ("tensorrt", 1.0, "fp16")],
+)
+def test_on_a_cpu_fp16_must_be_clearly_faster(backend, fp16_ms, expected):
+    fp32 = candidate("nano fp32", 1, size=4, backend=backend, accuracy=0.9)
+    fp16 = candidate("nano fp16", fp16_ms, size=2, backend=backend, accuracy=0.9)
+    assert choose([fp32, fp16], Limits()).chosen.variant.precision == expected
+
+
+@pytest.mark.parametrize(
+    ("facts", "miss"),
+    [
+        ({"accuracy": 0.55, "chance": 0.5}, "like chance"),
+        ({"accuracy": 0.6, "chance": 0.5}, None),
+        ({"error": 2, "error_interval": (1, 3), "chance": 2.5}, "like chance"),
+        ({"error": 2, "error_interval": (1, 3), "chance": 3.5}, None),
+        ({"accuracy": 1, "rest": RestCheck(rest_s=180, events=1)}, "fires at rest"),
+        ({"accuracy": 1, "rest": RestCheck(rest_s=1800, events=3)}, None),
+        ({"accuracy": 1, "rest": RestCheck(rest_s=6, events=0)}, None),
+    ],
+)
+def test_a_variant_must_beat_chance_and_be_quiet_at_rest(facts, miss):
+    alone = candidate("nano fp32", 1, **facts)
+    assert alone.missed_limit(Limits()) == miss
+    assert (choose([alone], Limits()) is None) == bool(miss)
+
+
+def test_a_quiet_model_wins_over_a_more_accurate_one_that_fires_at_rest():
+    loud = candidate(
+        "tiny fp32", 1, accuracy=0.9, chance=0.5, rest=RestCheck(rest_s=180, events=42)
+    )
+    quiet = candidate(
+        "nano fp32", 2, accuracy=0.8, chance=0.5, rest=RestCheck(rest_s=180, events=0)
+    )
+    field = [loud, quiet]
+    choice = choose(field, Limits())
+    assert choice.chosen is quiet
+    (warning,) = warnings([loud.model, quiet.model], field, choice)
+    assert warning.startswith("tiny: the loop is not quiet: it gave 42 events in 3 min of rest")
