@@ -33,7 +33,7 @@ MARGINS_FOR_STRANGERS = np.array([3.0, 1.7])
 LEAST_SPREADS = np.array([0.05, 0.2])
 # Where classes lie far apart, the pattern's limit sinks until it lets this share of a left-out
 # class through, or is as far below the median as it is for strangers.
-HARMLESS_SHARE = 0.02
+HARMLESS_SHARE = 0.05
 # The least likeness of an event, in spreads, at the sensitivities 0, 0.1 and so on to 1.
 LIKENESS_LIMITS = (1.25, 1.0, 0.75, 0.5, 0.25, 0.0, -0.4, -0.9, -1.6, -3.0, -10.0)
 VOTE = 0.5  # the head and the network count equally in the label
