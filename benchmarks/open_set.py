@@ -32,7 +32,7 @@ BESIDE_WALKING = ["run", "squat", "wave"]
 TAKES_TO_ADAPT, FEW_TAKES = 5, 10
 SENSITIVITIES = (1.0, 0.7, 0.5, 0.3)
 COLUMNS = ["no rejection", "softmax", *(f"sensitivity {each:g}" for each in SENSITIVITIES)]
-BISECTIONS = 8
+BISECTIONS = 7
 
 
 def trained(entries, out, config):

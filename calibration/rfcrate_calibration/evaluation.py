@@ -115,7 +115,7 @@ def _run_predictor(run: Run) -> Predictor:
 
     def loop() -> tuple[DetectorSettings, Judge | None]:
         train, validation = run.samples("train"), run.samples("validation")
-        settings = tune_detector(infer, run.task, run.front_end, validation)
+        settings = tune_detector(infer, run.task, run.front_end, validation, train)
         rejecting = tune_rejection(
             infer, run.task, run.front_end, settings, train, validation, run.recipe.for_strangers
         )

@@ -126,7 +126,7 @@ class Exporter:
         self._require_equal_to_pytorch(fp32)
         # The thresholds are tuned in FP32, so that every precision of a run has the same ones.
         task, front_end = run.task, run.front_end
-        settings = tune_detector(fp32, task, front_end, self._validation)
+        settings = tune_detector(fp32, task, front_end, self._validation, train or ())
         self._rejecting = tune_rejection(
             fp32, task, front_end, settings, train or (), self._validation, run.recipe.for_strangers
         )

@@ -28,14 +28,18 @@ MIN_TAKES, MAX_TAKES = 4, 512
 FOLDS = 4
 MAX_CLASSES_LEFT_OUT = 6
 # How many spreads below the median each test's limit lies: (pattern, profile).
-MARGINS = np.array([1.25, 3.0])
+MARGINS = np.array([1.4, 3.0])
 MARGINS_FOR_STRANGERS = np.array([3.0, 1.7])
-LEAST_SPREADS = np.array([0.05, 0.2])
+# A few takes can be much alike by chance, so a small spread is drawn towards the usual one, as if
+# by this many takes.
+USUAL_SPREADS, PRIOR_TAKES = np.array([0.3, 0.6]), 30
 # Where classes lie far apart, the pattern's limit sinks until it lets this share of a left-out
 # class through, or is as far below the median as it is for strangers.
 HARMLESS_SHARE = 0.05
 # The least likeness of an event, in spreads, at the sensitivities 0, 0.1 and so on to 1.
 LIKENESS_LIMITS = (1.25, 1.0, 0.75, 0.5, 0.25, 0.0, -0.4, -0.9, -1.6, -3.0, -10.0)
+# The pattern test stops fidgets, so the gate may pass motions of this share of its least strength.
+STRENGTH_SHARE = 0.5
 VOTE = 0.5  # the head and the network count equally in the label
 _ONE_SPREAD_QUANTILE = 0.16  # of a normal distribution
 
@@ -139,7 +143,10 @@ def fit_rejection(
     known = np.where(is_right, head.likeness(tests), -np.inf)[is_wanted[labels]]
     curve = _trade_offs(known, head.likeness(unknown)) if len(unknown) else ()
     record = OpenSet(takes=len(takes), for_strangers=for_strangers, curve=curve)
-    return Rejecting(settings.model_copy(update={"likeness_limits": LIKENESS_LIMITS}), head, record)
+    changes: dict[str, object] = {"likeness_limits": LIKENESS_LIMITS}
+    if not for_strangers:
+        changes["min_strength_db_s"] = STRENGTH_SHARE * settings.min_strength_db_s
+    return Rejecting(settings.model_copy(update=changes), head, record)
 
 
 def _folds(takes: Sequence[Example]) -> Ints:
@@ -187,7 +194,7 @@ def _tests_of_left_out_classes(data: _Takes) -> Floats:
 def _limits(known: Floats, unknown: Floats, for_strangers: bool) -> tuple[Floats, Floats]:
     medians = np.median(known, axis=0)
     spreads = medians - np.quantile(known, _ONE_SPREAD_QUANTILE, axis=0)
-    spreads = np.maximum(spreads, LEAST_SPREADS)
+    spreads += (USUAL_SPREADS - spreads).clip(0) * PRIOR_TAKES / (PRIOR_TAKES + len(known))
     limits_for_strangers = medians - MARGINS_FOR_STRANGERS * spreads
     limits = limits_for_strangers if for_strangers else medians - MARGINS * spreads
     if len(unknown):

@@ -17,6 +17,7 @@ from rfcrate_runtime.tuning.gate_search import tune_gate
 from rfcrate_runtime.tuning.joined_clips import join_clips
 
 MAX_CLIPS, MAX_RESTS = 240, 60  # these bound the time that tuning takes
+ENOUGH_FOR_THE_GATE = 120  # clips; a gate tuned on a fifth of that missed one gesture in ten
 TEMPERATURES = np.geomspace(0.25, 8, 51)
 RECALL_TO_SPARE = 0.01  # the share of right answers that the confidence threshold may reject
 # The confidence threshold lies at most this share of the way from chance to certainty, since a
@@ -28,9 +29,16 @@ IDLE_MARGIN, IDLE_FLOOR = 10.0, 0.05
 
 
 def tune_detector(
-    infer: Infer, task: Task, front_end: FrontEnd, validation: Sequence[Example]
+    infer: Infer,
+    task: Task,
+    front_end: FrontEnd,
+    validation: Sequence[Example],
+    train: Sequence[Example] = (),
 ) -> DetectorSettings:
-    """Recordings labelled `idle` help, but are not needed. Regression has no thresholds."""
+    """Recordings labelled `idle` help, but are not needed. Regression has no thresholds.
+
+    The gate runs no model, so where the `validation` clips are few, it gets `train` ones too.
+    """
     known = [each for each in validation if each.entry.label in task.outputs]
     clips = evenly_spaced(
         [each for each in known if each.entry.label not in (IDLE, OTHER)], MAX_CLIPS
@@ -39,7 +47,10 @@ def tune_detector(
         return DetectorSettings(silent_labels=_silent_labels(task))
     rests = evenly_spaced([each for each in validation if each.entry.label == IDLE], MAX_RESTS)
     scores = np.stack([clip_scores(infer, each, front_end) for each in clips])
-    return with_thresholds(fit_gate([*clips, *rests], front_end), task, clips, scores)
+    trained_on = [each for each in train if each.entry.label in set(task.outputs) - {IDLE, OTHER}]
+    more_clips = evenly_spaced(trained_on, max(ENOUGH_FOR_THE_GATE - len(clips), 0))
+    gate = fit_gate([*clips, *more_clips, *rests], front_end)
+    return with_thresholds(gate, task, clips, scores)
 
 
 def fit_gate(examples: Sequence[Example], front_end: FrontEnd) -> DetectorSettings:
