@@ -57,10 +57,10 @@ def simulated_radio(monkeypatch):
     def open_simulated_source(source, **options):
         if source != "-" and not source.startswith(LIVE_SOURCES):
             return open_source(source, **options)
-        session = LiveSimulation("intel5300", seed=1)
+        simulation = LiveSimulation("intel5300", seed=1)
         for index in range(20):
-            session.perform(("push", "wave")[index % 2], after_s=1 + 5 * index)
-        return Playback(session.record(100))
+            simulation.perform(("push", "wave")[index % 2], after_s=1 + 5 * index)
+        return Playback(simulation.record(100))
 
     monkeypatch.setattr(sources, "open_source", open_simulated_source)
 
