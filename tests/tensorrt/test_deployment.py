@@ -26,16 +26,16 @@ def events(result):
 def test_the_service_gives_the_events_that_the_cpu_gives(
     bundle_path, simulated_data, tensorrt, computer, cli, tmp_path
 ):
-    bundle, session = shutil.copy(bundle_path, tmp_path), simulated_data / "session.dat"
+    bundle, capture = shutil.copy(bundle_path, tmp_path), simulated_data / "session.dat"
     unit = (REPOSITORY / "examples" / "rfcrate.service").read_text().replace("\\\n", "")
     _, verb, _, *options = shlex.split(re.search("ExecStart=(.*)", unit)[1])
-    options[options.index("--source") + 1] = session
+    options[options.index("--source") + 1] = capture
     assert cli(verb, bundle, *options).returncode == 2  # it has no plan yet
     assert cli("export", bundle).returncode == 0
     computer.calls.clear()
     on_gpu = events(cli(verb, bundle, *options))
     assert computer.calls["execute_async_v3"] > len(on_gpu) > 0
-    assert on_gpu == events(cli("run", bundle, "--source", session, "--backend", "onnxruntime"))
+    assert on_gpu == events(cli("run", bundle, "--source", capture, "--backend", "onnxruntime"))
 
 
 def test_a_bundle_keeps_its_plan_through_adapt(
