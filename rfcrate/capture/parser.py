@@ -18,6 +18,10 @@ NOT_CSI = "not CSI"
 UNSUPPORTED = "unsupported"  # followed by the name of the layout or chip
 
 
+class SkipError(ValueError):
+    """A record gives no packet. The message is the reason that it is counted under."""
+
+
 def describe_skipped(skipped: Mapping[str, int]) -> str:
     return "; ".join(f"{reason}: {count:,}" for reason, count in sorted(skipped.items()))
 

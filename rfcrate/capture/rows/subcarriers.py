@@ -15,6 +15,7 @@ class _Band(NamedTuple):
     farthest: int
 
 
+ORDER_ADVICE = "Give --order centred if they ascend from the lowest, or --order fft if from DC."
 _BAND_BY_FFT_SIZE = {64: _Band(1, 28), 128: _Band(2, 58), 256: _Band(2, 122)}
 # Rows from which the nulls have been removed, by their length.
 _BAND_BY_COUNT = {52: _Band(1, 26), 56: _Band(1, 28), 114: _Band(2, 58), 242: _Band(2, 122)}
@@ -50,8 +51,7 @@ def find_subcarriers(sample: Complexes, order: str | None, source: object) -> Su
     order = order or shown
     if not order and (count in _BAND_BY_FFT_SIZE or _breaks_in_the_middle(sample)):
         cause = f"has {count} subcarriers, and no nulls that show their order"
-        fix = "Give --order centred if they ascend from the lowest, or --order fft if from DC."
-        raise InputError(source, cause, fix)
+        raise InputError(source, cause, ORDER_ADVICE)
     places = np.roll(np.arange(count), count // 2 if order == "fft" else 0)
     return with_junk(_indices(count), tuple(places.tolist()), sample)
 

@@ -23,14 +23,13 @@ import numpy as np
 
 from rfcrate.array_types import Complexes, Ints
 from rfcrate.capture.packets import Layout, Packets
-from rfcrate.capture.parser import DAMAGED
+from rfcrate.capture.parser import DAMAGED, SkipError
 from rfcrate.capture.wifi.tones import TONE_PLANS, shifted
 from rfcrate.capture.wifi.whole_records import (
     Encoding,
     HeaderFramer,
     Record,
     RecordDecoder,
-    SkipError,
     transmitter_of,
 )
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from rfcrate.array_types import Complexes, Ints
 from rfcrate.capture.packets import Layout
-from rfcrate.capture.parser import UNSUPPORTED
+from rfcrate.capture.parser import UNSUPPORTED, SkipError
 from rfcrate.capture.wifi.tones import TONE_PLANS, shifted
-from rfcrate.capture.wifi.whole_records import Encoding, SkipError
+from rfcrate.capture.wifi.whole_records import Encoding
 
 VALUE_BYTES = 4
 MAX_CHAINS = 2  # and as many streams

@@ -13,6 +13,8 @@ import numpy as np
 
 from rfcrate.array_types import Floats, Ints
 
+COUNTER_WRAP_US = 2**32  # of a radio's own clock
+NO_WRAP_US = 2**62  # for times that never start again
 REORDERING_US = 100_000  # a smaller step back is a packet out of order, not a new clock
 PAUSE_US = 1_000_000  # a longer step is a pause, not the interval between packets
 STUCK_PACKETS = 25  # a few repeats are normal: the frames of one A-MPDU share a reading
@@ -23,7 +25,7 @@ class Clock:
     """With a `rate_hz`, the readings are ignored and the packets are spaced evenly."""
 
     def __init__(self, rate_hz: float | None) -> None:
-        self.wrap_us: int = 2**32
+        self.wrap_us: int = COUNTER_WRAP_US
         self.packets = 0
         self.steps_back = 0
         self._rate_hz = rate_hz

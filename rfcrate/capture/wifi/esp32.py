@@ -18,15 +18,17 @@ import numpy as np
 
 from rfcrate.array_types import Complexes
 from rfcrate.capture.packets import Layout
-from rfcrate.capture.parser import UNSUPPORTED
+from rfcrate.capture.parser import UNSUPPORTED, SkipError
 
 LLTF_VALUES = 128
 CLASSIC_LENGTHS = (128, 256, 376, 380, 384, 612)  # values, by the training fields sent
+# The guard bins that every chip zeroes, less those that are null in the other order too.
+NULLS_BY_ORDER = {"fft": (30, 31, 33, 34), "centred": (2, 3, 61, 62)}
 _BIN_BYTES = 4  # two int16
 # esp-radar, which console_test is built on, removes the nulls. Further fields may follow.
 _FILTERED_LLTF_VALUES = 104
 _FILTERED_LENGTHS = (104, 216, 328, 332, 552)
-_TWELVE_BIT_VALUES, _TWELVE_BIT_BYTES = 52, 106  # as csi_recv_router decodes it, and raw
+TWELVE_BIT_VALUES, _TWELVE_BIT_BYTES = 52, 106  # as csi_recv_router decodes it, and raw
 _HE_LTF_LENGTHS = (490, 512)
 
 
@@ -54,10 +56,6 @@ _C5_C6_BAND_BY_LENGTH = {
 Field = tuple[Band, bytes]  # a training field, in ascending order of subcarrier
 
 
-class UnsupportedError(ValueError):
-    """Carries the reason for skipping a whole packet whose layout is not known."""
-
-
 def classic_field(values: bytes, secondary_channel: int) -> Field:
     """`secondary_channel` is 0 for none, which gives FFT order, 1 for above and 2 for below."""
     if secondary_channel not in (0, 1, 2):
@@ -66,7 +64,7 @@ def classic_field(values: bytes, secondary_channel: int) -> Field:
     if count in _FILTERED_LENGTHS:
         return _filtered_field(values)
     if count not in CLASSIC_LENGTHS:
-        raise UnsupportedError(f"{UNSUPPORTED} length for a classic ESP32")
+        raise SkipError(f"{UNSUPPORTED} length for a classic ESP32")
     end = 2 * LLTF_VALUES
     if secondary_channel:
         return _CLASSIC, values[:end]
@@ -88,7 +86,8 @@ def any_field(values: bytes) -> Field:
     if count in _FILTERED_LENGTHS:
         return _filtered_field(values)
     if count in CLASSIC_LENGTHS:
-        in_middle, at_ends = _are_null(values, (30, 31, 33, 34)), _are_null(values, (2, 3, 62, 63))
+        in_middle = _are_null(values, NULLS_BY_ORDER["fft"])
+        at_ends = _are_null(values, NULLS_BY_ORDER["centred"])
         if in_middle != at_ends and _are_null(values, (32,)):
             return classic_field(values, secondary_channel=int(at_ends))
     return c5_c6_field(values)
@@ -101,18 +100,18 @@ def c5_c6_field(values: bytes) -> Field:
     the null subcarriers around DC lie in the middle, with signal beside them.
     """
     count = len(values) // 2
-    if count == _TWELVE_BIT_VALUES:
+    if count == TWELVE_BIT_VALUES:
         return _TWELVE_BIT, values
     if count == _TWELVE_BIT_BYTES and (words := _twelve_bit_words(values)):
         return _TWELVE_BIT, words
     band = _C5_C6_BAND_BY_LENGTH.get(count)
     if band is None:
         layout = f"HE-LTF of {count} values" if count in _HE_LTF_LENGTHS else "length"
-        raise UnsupportedError(f"{UNSUPPORTED} ESP32-C5/C6 {layout}")
+        raise SkipError(f"{UNSUPPORTED} ESP32-C5/C6 {layout}")
     dc = band.subcarriers.index(0)
     first, last = dc - band.innermost, dc + band.innermost
     if not _are_null(values, range(first + 1, last)) or _are_null(values, (first, last)):
-        raise UnsupportedError(f"{UNSUPPORTED} ESP32-C5/C6 subcarrier order of {count} values")
+        raise SkipError(f"{UNSUPPORTED} ESP32-C5/C6 subcarrier order of {count} values")
     return band, values
 
 
@@ -135,7 +134,7 @@ def _twelve_bit_words(values: bytes) -> bytes | None:
 
     None if they cannot be such bytes: the chip is in its 8-bit mode, or a gain has scaled them.
     """
-    printed = np.frombuffer(values, "<i2", count=2 * _TWELVE_BIT_VALUES)
+    printed = np.frombuffer(values, "<i2", count=2 * TWELVE_BIT_VALUES)
     low, high = printed[0::2], printed[1::2]
     if low.min() < -128 or low.max() > 127 or high.min() < -8 or high.max() > 15:
         return None
@@ -155,3 +154,6 @@ def _layout(band: Band) -> Layout:
         if not band.innermost <= abs(index) <= band.outermost or index in band.first_word
     )
     return Layout(radio="esp32", rx=(0,), tx=(0,), subcarriers=tuple(band.subcarriers), junk=junk)
+
+
+LLTF_LAYOUT = _layout(_CLASSIC)

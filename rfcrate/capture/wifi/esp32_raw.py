@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rfcrate.capture.packets import Packets
-from rfcrate.capture.parser import UNSUPPORTED
+from rfcrate.capture.parser import UNSUPPORTED, SkipError
 from rfcrate.capture.wifi import esp32
 from rfcrate.capture.wifi.clock import Clock
 from rfcrate.capture.wifi.decoder import runs_of
@@ -22,7 +22,6 @@ from rfcrate.capture.wifi.sequence import SequenceCheck
 from rfcrate.capture.wifi.transmitters import Transmitters
 
 _SHORT_HT_BYTES = 114  # subcarriers -28 to 28, from a C5 or C6 that leaves out the guards
-_TWELVE_BIT_VALUES = 52
 
 
 class RawBuffer(NamedTuple):
@@ -61,7 +60,7 @@ class RawDecoder:
             self._has_changed_channel |= raw.channel_mhz != self._channel_mhz
             try:
                 band, field = _training_field(raw)
-            except esp32.UnsupportedError as reason:
+            except SkipError as reason:
                 self._skipped[str(reason)] += 1
                 continue
             readings_us.append(reading_us)
@@ -80,16 +79,16 @@ class RawDecoder:
 
 
 def _training_field(raw: RawBuffer) -> esp32.Field:
-    """In ascending order of subcarrier. Raises UnsupportedError for a buffer that is not known."""
+    """In ascending order of subcarrier. Raises SkipError for a buffer that is not known."""
     values = raw.values
-    if len(values) == _TWELVE_BIT_VALUES:  # in a log, that many are words and not bytes
-        raise esp32.UnsupportedError(f"{UNSUPPORTED} ESP32 buffer length")
+    if len(values) == esp32.TWELVE_BIT_VALUES:  # in a log, that many are words and not bytes
+        raise SkipError(f"{UNSUPPORTED} ESP32 buffer length")
     if len(values) in (_SHORT_HT_BYTES, 2 * _SHORT_HT_BYTES):  # with STBC, it comes twice
         values = bytes(2 * 4) + values[:_SHORT_HT_BYTES] + bytes(2 * 3)  # 4 and 3 guard bins
     words = np.frombuffer(values, np.int8).astype("<i2").tobytes()
     try:
         return esp32.any_field(words)
-    except esp32.UnsupportedError:
+    except SkipError:
         if raw.order is None or len(values) != esp32.LLTF_VALUES:
             raise
         return esp32.classic_field(words, secondary_channel=int(raw.order == "centred"))

@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from rfcrate.array_types import Array, Complexes
-from rfcrate.capture.packets import Layout
 from rfcrate.capture.rows.encoding import Encoding
+from rfcrate.capture.wifi.esp32 import NULLS_BY_ORDER
 
 BINS = 64
 # The chip's own order, by its name. The Wi-Fi 6 chips ascend from -32.
@@ -22,12 +22,6 @@ ORDER_BY_CHIP = {
     "c5": "centred",
     "c6": "centred",
 }
-# The guard bins that every chip zeroes, less those that are null in the other order too.
-_NULLS_BY_ORDER = {"fft": [30, 31, 33, 34], "centred": [2, 3, 61, 62]}
-_SUBCARRIERS = tuple(range(-BINS // 2, BINS // 2))
-# In FFT order +1 lies in the first four bytes, which the classic ESP32 fills with junk.
-_JUNK = tuple(index for index in _SUBCARRIERS if index == 1 or not 1 <= abs(index) <= 26)
-LAYOUT = Layout(radio="esp32", rx=(0,), tx=(0,), subcarriers=_SUBCARRIERS, junk=_JUNK)
 
 
 def order_of_nulls(rows: Array) -> str | None:
@@ -36,13 +30,13 @@ def order_of_nulls(rows: Array) -> str | None:
     is_null = is_null[~is_null.all(axis=1)]  # an empty packet shows nothing
     shown = [
         order
-        for order, nulls in _NULLS_BY_ORDER.items()
-        if 2 * is_null[:, nulls].all(axis=1).sum() > len(is_null)
+        for order, nulls in NULLS_BY_ORDER.items()
+        if 2 * is_null[:, list(nulls)].all(axis=1).sum() > len(is_null)
     ]
     return shown[0] if len(shown) == 1 else None
 
 
 def centred_csi(rows: Array, order: str) -> Complexes:
-    """[packets, 128], imaginary parts first -> [packets, 1, 1, 64] of LAYOUT."""
+    """[packets, 128], imaginary parts first -> [packets, 1, 1, 64] in ascending order."""
     csi = Encoding("qi").decode(rows).reshape(-1, 1, 1, BINS)
     return np.roll(csi, BINS // 2, axis=-1) if order == "fft" else csi

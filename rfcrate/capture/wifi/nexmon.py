@@ -16,6 +16,7 @@ import numpy as np
 from rfcrate.array_types import Complexes
 from rfcrate.capture.framing import pcap
 from rfcrate.capture.packets import Layout, Packets
+from rfcrate.capture.parser import SkipError
 from rfcrate.capture.wifi.clock import Clock
 from rfcrate.capture.wifi.decoder import DatagramDecoder, runs_of
 from rfcrate.capture.wifi.nexmon_band_choice import BandChoice
@@ -30,7 +31,6 @@ from rfcrate.capture.wifi.nexmon_headers import (
     HeaderRewriter,
     Link,
     Origin,
-    SkipError,
     parse_header,
 )
 from rfcrate.capture.wifi.transmitters import Transmitters

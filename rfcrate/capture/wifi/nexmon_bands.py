@@ -9,12 +9,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
 from rfcrate.array_types import Array, Complexes, Floats, Ints
 from rfcrate.capture.packets import Layout
+from rfcrate.capture.wifi.tones import TONE_PLANS, shifted
 
 CHANNEL_BINS = 64
 CHANNEL_MHZ = 20
@@ -27,18 +27,12 @@ _MIN_SMOOTHNESS = 0.6  # real captures give under 0.5 for noise and about 0.95 f
 _LEAKAGE_POWER = 10 ** (-30 / 10)
 _INSIDE_GUARDS = slice(6, 59)  # of a channel's bins; the chips' status bytes lie outside
 _OVERWRITTEN = range(-2, 3)  # around DC, where the 43455c0 leaves bytes that are not CSI
-
-
-class _Tones(NamedTuple):
-    spans: tuple[range, ...]  # the subcarriers in use above DC; those below mirror them
-    pilots: tuple[int, ...]
-
-
+# By bins. At 20 MHz only the subcarriers that every kind of frame fills are used.
 _TONES_BY_BINS = {
-    64: _Tones((range(1, 27),), (7, 21)),
-    128: _Tones((range(2, 59),), (11, 25, 53)),
-    256: _Tones((range(2, 123),), (11, 39, 75, 103)),
-    512: _Tones((range(6, 127), range(130, 251)), (25, 53, 89, 117, 139, 167, 203, 231)),
+    64: TONE_PLANS["non-HT", 20],
+    128: TONE_PLANS["VHT", 40],
+    256: TONE_PLANS["VHT", 80],
+    512: TONE_PLANS["VHT", 160],
 }
 
 
@@ -63,8 +57,7 @@ class Band:
 @cache
 def full_band(bins: int) -> Band:
     """Its pilots are not usable: in frames of several streams, they are scaled unlike the rest."""
-    pilots = _TONES_BY_BINS[bins].pilots
-    usable = frozenset(k for k in channel_subcarriers(bins) if abs(k) not in pilots)
+    usable = channel_subcarriers(bins).difference(_TONES_BY_BINS[bins].pilots)
     return Band(bins, bins // CHANNEL_BINS, usable, () if bins > CHANNEL_BINS else None)
 
 
@@ -188,5 +181,4 @@ def _band(capture_bins: int, first_channel: int, channels: int, is_repeated: boo
 
 
 def _subcarriers_in_use(bins: int, centre: int) -> set[int]:
-    spans = _TONES_BY_BINS[bins].spans
-    return {centre + sign * k for span in spans for k in span for sign in (-1, 1)}
+    return set(shifted(_TONES_BY_BINS[bins].subcarriers, centre))

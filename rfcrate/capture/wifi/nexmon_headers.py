@@ -19,7 +19,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from rfcrate.capture.framing.pcap import Datagram
-from rfcrate.capture.parser import DAMAGED, UNSUPPORTED
+from rfcrate.capture.parser import DAMAGED, UNSUPPORTED, SkipError
 from rfcrate.capture.wifi.nexmon_floats import PackedFloat
 
 HEADER_BYTES = 18
@@ -60,10 +60,6 @@ class Origin(NamedTuple):
     mac: str
     bins: int
     encoding: PackedFloat | None
-
-
-class SkipError(Exception):
-    """Carries the reason for which a datagram is skipped."""
 
 
 @lru_cache(maxsize=256)

@@ -13,13 +13,12 @@ from __future__ import annotations
 import re
 import struct
 
-from rfcrate.capture.parser import DAMAGED, NOT_CSI
+from rfcrate.capture.parser import DAMAGED, NOT_CSI, SkipError
 from rfcrate.capture.wifi.picoscenes_csi import read_csi, unsupported_version
 from rfcrate.capture.wifi.whole_records import (
     HeaderFramer,
     Record,
     RecordDecoder,
-    SkipError,
     transmitter_of,
 )
 

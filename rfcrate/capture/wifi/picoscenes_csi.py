@@ -19,10 +19,10 @@ import numpy as np
 
 from rfcrate.array_types import Complexes
 from rfcrate.capture.packets import Layout
-from rfcrate.capture.parser import DAMAGED, UNSUPPORTED
+from rfcrate.capture.parser import DAMAGED, UNSUPPORTED, SkipError
 from rfcrate.capture.wifi import atheros, ax200, intel5300
 from rfcrate.capture.wifi.tones import shifted
-from rfcrate.capture.wifi.whole_records import Encoding, SkipError
+from rfcrate.capture.wifi.whole_records import Encoding
 
 RADIO = "picoscenes"
 MAX_SDR_CHAINS = 16  # and as many streams

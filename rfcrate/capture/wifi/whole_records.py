@@ -12,6 +12,7 @@ from rfcrate.array_types import Complexes
 from rfcrate.capture.cutting import Cutter, RecordCutter
 from rfcrate.capture.framing.binary import Framer
 from rfcrate.capture.packets import Layout, Packets
+from rfcrate.capture.parser import SkipError
 from rfcrate.capture.wifi.clock import Clock
 from rfcrate.capture.wifi.decoder import Decoder, runs_of
 from rfcrate.capture.wifi.transmitters import Transmitters
@@ -20,10 +21,6 @@ NO_ADDRESS = "frames with no address"  # stands for their transmitter
 
 _TRANSMITTER = slice(10, 16)  # of an 802.11 frame
 _CTS_AND_ACK = (0xC4, 0xD4)  # the first bytes of the frames that name only their receiver
-
-
-class SkipError(Exception):
-    """The record gives no packet. The message is the reason that it is counted under."""
 
 
 @dataclass(frozen=True, eq=False)

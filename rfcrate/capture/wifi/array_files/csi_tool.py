@@ -16,19 +16,16 @@ from rfcrate.array_types import Array
 from rfcrate.capture.arrays.contents import BARE, Cells, Contents, Record
 from rfcrate.capture.options import CaptureOptions
 from rfcrate.capture.packets import Layout
-from rfcrate.capture.parser import DAMAGED
+from rfcrate.capture.parser import DAMAGED, SkipError
 from rfcrate.capture.rows.encoding import Encoding
 from rfcrate.capture.wifi import intel5300
-from rfcrate.capture.wifi.array_files.recording import COUNTER_WRAP_US, Recording
+from rfcrate.capture.wifi.array_files.recording import Recording
+from rfcrate.capture.wifi.clock import COUNTER_WRAP_US
 from rfcrate.errors import InputError
 
 FIELDS = ("csi", "timestamp_low", "perm", "rate", BARE)
 _SUBCARRIERS = len(intel5300.SUBCARRIERS_20_MHZ)
 _ANTENNAS = (1, 2, 3)
-
-
-class _SkipError(Exception):
-    """Carries the reason for skipping a packet."""
 
 
 def recognises(contents: Contents) -> bool:
@@ -50,7 +47,7 @@ def read(contents: Contents, _: CaptureOptions, source: str) -> Recording:
             packet = _packet(record)
             readings_us.append(_unsigned(record.get("timestamp_low")) if has_clock else 0)
             packets.append(packet)
-        except _SkipError as reason:
+        except SkipError as reason:
             skipped[str(reason)] += 1
     runs = []
     for _id, run in groupby(packets, key=lambda packet: id(packet[0])):  # layouts are cached
@@ -82,12 +79,12 @@ def _packet(record: Record) -> tuple[Layout, Array]:
     """Its layout, and its values as [rx, tx, subcarriers]."""
     csi = record.get("csi", record.get(BARE))
     if csi is None or not _is_matrix(csi):
-        raise _SkipError(DAMAGED)
+        raise SkipError(DAMAGED)
     streams, chains, _ = csi.shape
     perm = record["perm"].ravel().tolist() if "perm" in record else list(_ANTENNAS[:chains])
     antennas = perm[:chains]  # of each chain, from 1
     if len(set(antennas) & set(_ANTENNAS)) < chains:
-        raise _SkipError(intel5300.BAD_ANTENNAS)
+        raise SkipError(intel5300.BAD_ANTENNAS)
     # read_bf_file has sorted the chains by antenna only if all of perm adds up to 1 + ... + Nrx.
     # With two chains it does not, since perm names a third antenna too.
     if sum(perm) != sum(_ANTENNAS[:chains]):
@@ -100,7 +97,7 @@ def _packet(record: Record) -> tuple[Layout, Array]:
 def _unsigned(field: Array | None) -> int:
     """The value of a field that the card reports as an integer of up to 32 bits."""
     if field is None or field.size != 1 or not 0 <= field.real.item() < COUNTER_WRAP_US:
-        raise _SkipError(DAMAGED)
+        raise SkipError(DAMAGED)
     return int(field.real.item())
 
 

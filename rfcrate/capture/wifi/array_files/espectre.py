@@ -17,15 +17,16 @@ from rfcrate.array_types import Array, Complexes, Ints
 from rfcrate.capture.arrays.contents import Contents
 from rfcrate.capture.options import RATE_RANGE_HZ, CaptureOptions
 from rfcrate.capture.packets import Layout
+from rfcrate.capture.parser import SkipError
 from rfcrate.capture.rows.row_format import RowFormat
+from rfcrate.capture.rows.subcarriers import ORDER_ADVICE
 from rfcrate.capture.wifi import esp32, espectre_chips
 from rfcrate.capture.wifi.array_files import times
 from rfcrate.capture.wifi.array_files.recording import (
-    COUNTER_WRAP_US,
-    NO_WRAP_US,
     Recording,
     evenly_spaced_us,
 )
+from rfcrate.capture.wifi.clock import COUNTER_WRAP_US, NO_WRAP_US
 from rfcrate.errors import InputError
 
 OTHER_FRAME = "other kind of frame"
@@ -73,19 +74,18 @@ def _csi(rows: Array, chip: str, options: CaptureOptions, source: str) -> tuple[
     order = order or espectre_chips.ORDER_BY_CHIP.get(name)
     if order is None:
         cause = "names no known chip, and has no nulls that show the order of its subcarriers"
-        fix = "Give --order centred if they ascend from the lowest, or --order fft if from DC."
-        raise InputError(source, cause, fix)
-    return espectre_chips.LAYOUT, espectre_chips.centred_csi(rows, order)
+        raise InputError(source, cause, ORDER_ADVICE)
+    return esp32.LLTF_LAYOUT, espectre_chips.centred_csi(rows, order)
 
 
 def _wider_csi(rows: Array, options: CaptureOptions, source: str) -> tuple[Layout, Complexes]:
     """Early versions saved the chip's whole buffer. It is read as a live one is, if it can be."""
-    with suppress(esp32.UnsupportedError):
+    with suppress(SkipError):
         found = [esp32.any_field(row.tobytes()) for row in rows.astype("<i2")]
         if len(bands := {band for band, _ in found}) == 1:
             return esp32.unpack(bands.pop(), [field for _, field in found])
     row_format = RowFormat.of(rows, replace(options, values="qi"), source)
-    return row_format.layout(espectre_chips.LAYOUT.radio), row_format.csi(rows)[:, None, None]
+    return row_format.layout(esp32.LLTF_LAYOUT.radio), row_format.csi(rows)[:, None, None]
 
 
 def _is_of_commonest_frame(contents: Contents, count: int) -> Array:

@@ -9,9 +9,7 @@ import numpy as np
 
 from rfcrate.array_types import Complexes, Ints
 from rfcrate.capture.packets import Layout
-
-COUNTER_WRAP_US = 2**32  # a radio's own clock
-NO_WRAP_US = 2**62
+from rfcrate.capture.wifi.clock import NO_WRAP_US
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,10 @@ from rfcrate.capture.cutting import Cutter, PatternCutter
 from rfcrate.capture.framing.integer_rows import int16_rows
 from rfcrate.capture.framing.lines import LineSplitter
 from rfcrate.capture.packets import Packets
-from rfcrate.capture.parser import CUT, DAMAGED, NOT_CSI
+from rfcrate.capture.parser import CUT, DAMAGED, NOT_CSI, SkipError
 from rfcrate.capture.rows.row_format import SAMPLE_ROWS
 from rfcrate.capture.wifi.clock import Clock
 from rfcrate.capture.wifi.decoder import Decoder, runs_of
-from rfcrate.capture.wifi.esp32 import UnsupportedError
 from rfcrate.capture.wifi.text.cells import as_text
 from rfcrate.capture.wifi.text.esp32_lines import MARKER, Esp32Lines, Line
 from rfcrate.capture.wifi.text.numbers import is_wide
@@ -151,7 +150,7 @@ class TextDecoder(Decoder):
         try:
             if line := self._probe.parse(text):
                 self._probe.record(line, int16_rows([line.listed])[0])
-        except UnsupportedError:
+        except SkipError:
             return None if self.options.values else line
         except ValueError:
             return None

@@ -17,12 +17,13 @@ import numpy as np
 from rfcrate.array_types import Complexes
 from rfcrate.capture.framing.integer_rows import int16_rows
 from rfcrate.capture.packets import Layout
-from rfcrate.capture.parser import NOT_CSI
+from rfcrate.capture.parser import NOT_CSI, SkipError
 from rfcrate.capture.wifi import esp32
+from rfcrate.capture.wifi.clock import COUNTER_WRAP_US
 from rfcrate.capture.wifi.text.cells import as_text, split_cells
 from rfcrate.capture.wifi.text.esp32_columns import AS_PRINTED, Columns, Header, read_header
 from rfcrate.capture.wifi.text.reader import NO_MAC, LineReader, Record
-from rfcrate.capture.wifi.text.time_column import COUNTER_WRAP_US, TimeColumn, find_time_column
+from rfcrate.capture.wifi.text.time_column import TimeColumn, find_time_column
 
 MARKER = b"CSI_DATA"
 _START = re.compile(rb'CSI_DATA[" ]*([,;\t])')
@@ -159,7 +160,7 @@ class Esp32Lines(LineReader):
         return reading_us
 
     def _count_skipped(self, fault: ValueError, reason_if_broken: str) -> None:
-        if isinstance(fault, esp32.UnsupportedError):
+        if isinstance(fault, SkipError):
             self._skipped[str(fault)] += 1
         else:
             self._skipped[NOT_CSI if isinstance(fault, _NotCsiError) else reason_if_broken] += 1

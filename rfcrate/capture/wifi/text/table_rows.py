@@ -21,6 +21,7 @@ from rfcrate.capture.rows.encoding import Encoding, find_encoding, with_phase_un
 from rfcrate.capture.rows.row_format import RowFormat, first_rows
 from rfcrate.capture.rows.subcarriers import find_subcarriers, may_be_in_fft_order, with_junk
 from rfcrate.capture.wifi import esp32
+from rfcrate.capture.wifi.clock import COUNTER_WRAP_US
 from rfcrate.capture.wifi.text import table_columns
 from rfcrate.capture.wifi.text.cells import (
     MAC_NAMES,
@@ -42,7 +43,7 @@ from rfcrate.capture.wifi.text.numbers import (
 )
 from rfcrate.capture.wifi.text.reader import NO_MAC, LineReader, Record
 from rfcrate.capture.wifi.text.table_columns import ValueColumns
-from rfcrate.capture.wifi.text.time_column import COUNTER_WRAP_US, find_time_column
+from rfcrate.capture.wifi.text.time_column import find_time_column
 from rfcrate.errors import InputError
 
 RADIO = "table"

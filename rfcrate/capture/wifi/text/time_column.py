@@ -11,10 +11,9 @@ from datetime import date
 import numpy as np
 
 from rfcrate.array_types import Floats
+from rfcrate.capture.wifi.clock import COUNTER_WRAP_US, NO_WRAP_US
 
-COUNTER_WRAP_US = 2**32
 _DAY_US = 86_400 * 10**6
-_NO_WRAP_US = 2**62
 _MAX_READING_US = 2**60
 _MAX_COUNT = 1e20  # above Unix time in nanoseconds
 _TIME_OF_DAY = re.compile(
@@ -74,7 +73,7 @@ def _as_time_of_day(place: int, cells: Sequence[str]) -> TimeColumn | None:
     matches = [match for cell in cells if (match := _TIME_OF_DAY.match(cell))]
     if 2 * len(matches) <= len(cells):
         return None
-    column = TimeColumn(place, None, _NO_WRAP_US if matches[0][1] else _DAY_US)
+    column = TimeColumn(place, None, NO_WRAP_US if matches[0][1] else _DAY_US)
     return column if _is_fine_enough(_readable(_time_of_day_us, cells)) else None
 
 
@@ -86,7 +85,7 @@ def _as_count(place: int, key: str, cells: Sequence[str]) -> TimeColumn | None:
     if us_per_unit is None or not _is_fine_enough(counts * us_per_unit):
         return None
     is_counter = us_per_unit == 1 and np.abs(counts).max() < COUNTER_WRAP_US
-    return TimeColumn(place, us_per_unit, COUNTER_WRAP_US if is_counter else _NO_WRAP_US)
+    return TimeColumn(place, us_per_unit, COUNTER_WRAP_US if is_counter else NO_WRAP_US)
 
 
 def _named_unit(key: str) -> float | None:
