@@ -5,12 +5,15 @@ from __future__ import annotations
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 
@@ -119,9 +122,22 @@ def _parallel_map(work: Callable[[Entry], None], entries: Sequence[Entry]) -> It
     # A fork would copy PyTorch's threads and their locks.
     pool = ProcessPoolExecutor(cores, multiprocessing.get_context("spawn"), _exit_with_parent)
     try:
-        yield from pool.map(work, entries, chunksize=min(16, 1 + len(entries) // 64))
+        with _main_script_hidden():  # the processes start as the work is handed in
+            results = pool.map(work, entries, chunksize=min(16, 1 + len(entries) // 64))
+        yield from results
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _main_script_hidden() -> Iterator[None]:
+    """A new process would run the caller's script again, unless that has a __main__ guard."""
+    script = sys.modules["__main__"]
+    sys.modules["__main__"] = ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = script
 
 
 def _exit_with_parent() -> None:

@@ -1,6 +1,8 @@
 import gc
 import os
 import shutil
+import subprocess
+import sys
 import tracemalloc
 from dataclasses import replace
 
@@ -147,3 +149,15 @@ def test_shifted_windows_put_the_motion_anywhere_and_never_lose_it():
         assert {10, 11} <= set(window.real) and 0 not in window
         places.add(window.real.tolist().index(10))
     assert min(places) <= 1 and max(places) >= 15
+
+
+def test_workers_do_not_run_a_script_that_lacks_a_main_guard(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(
+        "import os\n"
+        "from rfcrate.data.tokens.tokeniser import _parallel_map\n"
+        "os.sched_getaffinity = lambda _: {0, 1}\n"
+        "print(list(_parallel_map(abs, [-1, -2])))\n"
+    )
+    result = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True)
+    assert result.stdout == "[1, 2]\n"
