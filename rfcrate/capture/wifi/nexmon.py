@@ -21,7 +21,7 @@ from rfcrate.capture.wifi.clock import Clock
 from rfcrate.capture.wifi.decoder import DatagramDecoder, runs_of
 from rfcrate.capture.wifi.nexmon_band_choice import BandChoice
 from rfcrate.capture.wifi.nexmon_bands import CHANNEL_BINS, full_band, layout_of
-from rfcrate.capture.wifi.nexmon_floats import PackedFloat, unpack_floats
+from rfcrate.capture.wifi.nexmon_floats import PackedFloat, unpack_bins
 from rfcrate.capture.wifi.nexmon_headers import (
     CHANNEL_FIELDS,
     HEADER_BYTES,
@@ -112,7 +112,7 @@ class NexmonDecoder(DatagramDecoder):
         return self._with_usual_header.warnings + self._bands.warnings
 
     def _on_the_clock(self, run: Packets) -> Packets:
-        readings_us = (1e6 * run.time_s).round().astype(np.int64).tolist()
+        readings_us = [round(1e6 * time_s) for time_s in run.time_s.tolist()]
         return Packets(run.layout, run.csi, self.clock.seconds(readings_us))
 
     def _add(self, datagram: pcap.Datagram) -> _Frame | None:
@@ -182,8 +182,5 @@ def _frame_kind(origin: Origin, *links: Link) -> tuple[_Kind, list[Link] | None]
 def _unpack(kind: _Kind, frames: list[_Frame]) -> tuple[Layout, Complexes]:
     layout = layout_of(kind.cores, kind.streams, full_band(kind.bins))
     data = b"".join([frame.data for frame in frames])
-    halves = np.frombuffer(data, "<i4").reshape(-1, 2, kind.bins // 2)
-    words = halves[:, ::-1].reshape(len(frames), -1, kind.bins)  # from FFT order to ascending
-    parts = words.view("<i2") if kind.encoding is None else unpack_floats(words, kind.encoding)
-    csi = parts.astype(np.float32, copy=False).view(np.complex64)
+    csi = unpack_bins(data, kind.bins, len(kind.cores) * len(kind.streams), kind.encoding)
     return layout, csi.reshape(-1, *layout.shape)

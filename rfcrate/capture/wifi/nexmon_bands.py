@@ -12,7 +12,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from rfcrate.array_types import Array, Complexes, Floats, Ints
+from rfcrate.array_types import Array, Complexes, Floats
 from rfcrate.capture.packets import Layout
 from rfcrate.capture.wifi.tones import TONE_PLANS, shifted
 
@@ -25,6 +25,7 @@ _WEAK_POWER = 10 ** (-10 / 10)
 _MIN_SMOOTHNESS = 0.6  # real captures give under 0.5 for noise and about 0.95 for signal
 # No fade is this deep over a whole channel, but a frame's leakage can be, and is smooth too.
 _LEAKAGE_POWER = 10 ** (-30 / 10)
+_SIGNAL_TO_NULL = 6  # in amplitude; real captures give about 10 to 100
 _INSIDE_GUARDS = slice(6, 59)  # of a channel's bins; the chips' status bytes lie outside
 _OVERWRITTEN = range(-2, 3)  # around DC, where the 43455c0 leaves bytes that are not CSI
 # By bins. At 20 MHz only the subcarriers that every kind of frame fills are used.
@@ -76,15 +77,31 @@ def layout_of(cores: tuple[int, ...], streams: tuple[int, ...], band: Band) -> L
     )
 
 
+def nulls_are_in_place(csi: Complexes) -> bool:
+    """Whether one link's ascending bins step from signal to null exactly where they should.
+
+    At 20 MHz that is around DC, since status bytes cover the edges of the band.
+    """
+    (band,) = find_bands(csi[None, None, None])
+    lowest, highest = min(band.usable), max(band.usable)
+    signal_and_null = [(lowest, lowest - 1), (highest, highest + 1)]
+    if len(csi) == CHANNEL_BINS:
+        signal_and_null = [(-1, 0), (1, 0)]
+    signal, null = np.abs(csi[np.transpose(signal_and_null) + len(csi) // 2])
+    return bool((signal > _SIGNAL_TO_NULL * null).all())
+
+
 def find_bands(csi: Complexes) -> list[Band]:
     """The band of each of [frames, rx, tx, ascending bins], judged from that frame alone."""
     frames, bins = len(csi), csi.shape[-1]
     if bins == CHANNEL_BINS:
         return [full_band(bins)] * frames
     links = csi.reshape(frames, -1, bins)
-    is_empty = _empty_channels(links).tobytes()
     channels = bins // CHANNEL_BINS
-    has_guards = _has_inner_guards(links).tobytes()
+    # One product sums the power of every group of bins: on a live frame, each call costs alike.
+    power = (np.square(links.view(np.float32)) @ _groups(bins)).sum(axis=1)
+    is_empty = _empty_channels(links, power[:, :channels]).tobytes()
+    has_guards = _has_inner_guards(power[:, channels:]).tobytes()
     if is_empty == is_empty[:channels] * frames and has_guards == has_guards[:1] * frames:
         return [_band_without(is_empty[:channels], has_guards[0])] * frames  # the usual case
     return [
@@ -93,33 +110,29 @@ def find_bands(csi: Complexes) -> list[Band]:
     ]
 
 
-def _empty_channels(links: Complexes) -> Array:
-    """[frames, links, bins] to booleans [frames, channels]."""
-    channels = _by_channel(links)
-    power = _power(channels)
+def _empty_channels(links: Complexes, power: Floats) -> Array:
+    """Booleans [frames, channels], from [frames, links, bins] and the power of each channel."""
     strongest = power.max(axis=1, keepdims=True)
-    is_weak = power < _WEAK_POWER * strongest
+    is_weak: Array = power < _WEAK_POWER * strongest
     if not is_weak.any():
         return is_weak
-    is_empty = power < _LEAKAGE_POWER * strongest
+    is_empty: Array = power < _LEAKAGE_POWER * strongest
     frame, channel = np.nonzero(is_weak != is_empty)
     if len(frame):
         is_data = _is_data(links.shape[-1])[channel]
-        doubtful = channels[frame, :, channel] * is_data[:, None]
+        doubtful = _by_channel(links)[frame, :, channel] * is_data[:, None]
         is_empty[frame, channel] = _smoothness(doubtful) < _MIN_SMOOTHNESS
     return is_empty
 
 
-def _has_inner_guards(links: Complexes) -> Array:
+def _has_inner_guards(power: Floats) -> Array:
     """Whether each frame is a 20 MHz frame repeated in several channels, as acknowledgements are.
 
     Each copy keeps its guards, so the power steps down where two channels of a pair meet.
     """
-    guards_and_edges = links.take(_guards_and_edges(links.shape[-1]), axis=-1)
-    power = _power(guards_and_edges).reshape(len(links), 2, -1)  # [frames, guards or edges, pairs]
+    guards, edges = power[:, 0::2], power[:, 1::2]  # each [frames, pairs]
     # Weighted by their edges, pairs that hold only noise have next to no say.
-    guards, edges = np.einsum("fkp,fp->kf", power, power[:, 1])
-    has_guards: Array = guards < _WEAK_POWER * edges
+    has_guards: Array = ((guards - _WEAK_POWER * edges) * edges).sum(axis=1) < 0
     return has_guards
 
 
@@ -128,17 +141,11 @@ def _by_channel(values: Array) -> Array:
     return values.reshape(*values.shape[:-1], -1, CHANNEL_BINS)[..., _INSIDE_GUARDS]
 
 
-def _power(groups: Complexes) -> Floats:
-    """[frames, links, groups, bins] to [frames, groups]"""
-    parts = groups.view(np.float32)
-    power: Floats = np.einsum("flgb,flgb->fg", parts, parts)
-    return power
-
-
 def _smoothness(values: Complexes) -> Floats:
     """|sum of H[k + 1] conj(H[k])| / sum of |H[k]|^2, for each of [cases, links, bins]."""
     correlation = np.einsum("clb,clb->cl", values[..., 1:], values[..., :-1].conj())
-    power = _power(values[:, :, None])[:, 0]
+    parts = values.view(np.float32)
+    power = np.einsum("clb,clb->c", parts, parts)
     smoothness: Floats = np.abs(correlation).sum(axis=1) / np.maximum(power, 1e-20)
     return smoothness
 
@@ -150,11 +157,17 @@ def _is_data(bins: int) -> Array:
 
 
 @cache
-def _guards_and_edges(bins: int) -> Ints:
-    """[2 x pairs, 6]: the guard bins where each pair of channels meets, then those beside them."""
-    meetings = np.arange(CHANNEL_BINS, bins, 2 * CHANNEL_BINS)
-    offsets = np.array([[-5, -4, -3, 3, 4, 5], [-8, -7, -6, 6, 7, 8]])
-    return (offsets[:, None] + meetings[:, None]).reshape(-1, offsets.shape[1])
+def _groups(bins: int) -> Floats:
+    """[2 x bins, groups]: 1 for both parts of each bin that belongs to a group.
+
+    The channels come first. Then, for each pair of them, the guard bins where they meet, and the
+    bins beside those.
+    """
+    groups = list(_by_channel(np.arange(bins)))
+    for meeting in range(CHANNEL_BINS, bins, 2 * CHANNEL_BINS):
+        groups += [meeting + np.r_[-5:-2, 3:6], meeting + np.r_[-8:-5, 6:9]]
+    members = np.stack([np.isin(np.arange(bins), group) for group in groups], axis=1)
+    return members.repeat(2, axis=0).astype(np.float32)
 
 
 @cache

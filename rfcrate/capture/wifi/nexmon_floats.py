@@ -1,4 +1,4 @@
-"""The packed floating-point values of the Broadcom 4358 and 4366c0."""
+"""A Nexmon datagram's bins: pairs of int16, or the packed floats of the 4358 and 4366c0."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfcrate.array_types import Floats, Ints
+from rfcrate.array_types import Complexes, Floats, Ints
 from rfcrate.capture.wifi.nexmon_bands import channel_subcarriers
 
 _PEAK_BIT = 10  # where Nexmon's own decoder puts the top bit of a datagram's largest value
@@ -19,6 +19,14 @@ class PackedFloat(NamedTuple):
 
     part_bits: int  # a sign and a magnitude
     exponent_bits: int
+
+
+def unpack_bins(data: bytes, bins: int, links: int, encoding: PackedFloat | None) -> Complexes:
+    """The bins of datagrams, joined, as [frames, links, ascending bins]. None is for int16."""
+    halves = np.frombuffer(data, "<i4").reshape(-1, 2, bins // 2)
+    words = halves[:, ::-1].reshape(-1, links, bins)  # from FFT order to ascending
+    parts = words.view("<i2") if encoding is None else unpack_floats(words, encoding)
+    return parts.astype(np.float32, copy=False).view(np.complex64).reshape(words.shape)
 
 
 def unpack_floats(words: Ints, encoding: PackedFloat) -> Floats:

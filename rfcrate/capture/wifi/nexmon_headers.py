@@ -4,9 +4,10 @@
             4  transmitter's MAC address                  14  u16 channel and bandwidth
            10  u16 sequence number                        16  u16 chip
 
-Two other headers are known by their datagrams' lengths, and are rewritten as that one:
+Other headers are known by their datagrams' lengths, and are rewritten as that one:
 
-- nexmon_csi_gain adds 52 bytes of receiver gains.
+- nexmon_csi_gain adds 52 bytes of receiver gains. An early version adds 4, as a trailer does, so
+  the nulls of a stream's first datagram must show that its bins start late.
 - The extractor of 2018 has 14 bytes: 0x11111111, the MAC address and a u32 rate. It runs only on
   the 4339, and sends 255 values whatever the bandwidth: at 80 MHz, all but subcarrier -1.
 """
@@ -20,7 +21,8 @@ from typing import NamedTuple
 
 from rfcrate.capture.framing.pcap import Datagram
 from rfcrate.capture.parser import DAMAGED, UNSUPPORTED, SkipError
-from rfcrate.capture.wifi.nexmon_floats import PackedFloat
+from rfcrate.capture.wifi.nexmon_bands import nulls_are_in_place
+from rfcrate.capture.wifi.nexmon_floats import PackedFloat, unpack_bins
 
 HEADER_BYTES = 18
 MAC, SEQUENCE, CHANNEL_FIELDS = slice(4, 10), slice(10, 12), slice(12, 18)
@@ -45,6 +47,8 @@ _GAIN_SIZES = {
     for bins in _BINS_BY_BANDWIDTH_CODE.values()
     for trailer in (0, _TRAILER_BYTES)
 }
+_EARLY_GAINS_END = HEADER_BYTES + 4
+_EARLY_GAIN_SIZES = {_EARLY_GAINS_END + 4 * bins for bins in _BINS_BY_BANDWIDTH_CODE.values()}
 _MAGIC_2018, _HEADER_2018_BYTES = b"\x11" * 4, 14
 _BANDWIDTH_CODE_BY_2018_SIZE = {
     _HEADER_2018_BYTES + 4 * values: code
@@ -83,16 +87,24 @@ class HeaderRewriter:
 
     def __init__(self) -> None:
         self.warnings: list[str] = []
+        self._other_sizes: set[int] = set()  # known from the first datagram on
 
     def __call__(self, datagrams: list[Datagram]) -> list[Datagram]:
+        if datagrams and not self._other_sizes:
+            self._other_sizes = set(_OTHER_SIZES)
+            if _starts_a_bin_late(datagrams[0].payload):
+                self._other_sizes |= _EARLY_GAIN_SIZES
+                self.warnings.append("its nulls show the 22-byte header of early nexmon_csi_gain")
         return [
             replace(each, payload=self._rewrite(each.payload))
-            if len(each.payload) in _OTHER_SIZES
+            if len(each.payload) in self._other_sizes
             else each
             for each in datagrams
         ]
 
     def _rewrite(self, payload: bytes) -> bytes:
+        if len(payload) in _EARLY_GAIN_SIZES:
+            return payload[:HEADER_BYTES] + payload[_EARLY_GAINS_END:]
         if len(payload) in _GAIN_SIZES:
             return payload[:HEADER_BYTES] + payload[_GAINS_END:]
         code = _BANDWIDTH_CODE_BY_2018_SIZE[len(payload)]
@@ -109,6 +121,17 @@ class HeaderRewriter:
             self.warnings.append(warning)
         fields = struct.pack("<4xHH", code << _BANDWIDTH_SHIFT, _CHIP_4339)
         return payload[: MAC.stop] + fields + payload[_HEADER_2018_BYTES:].ljust(4 * bins, b"\0")
+
+
+def _starts_a_bin_late(payload: bytes) -> bool:
+    if len(payload) not in _EARLY_GAIN_SIZES or payload[_EARLY_GAINS_END - 1]:  # a spare byte
+        return False
+    try:
+        origin, _ = parse_header(payload[MAC], payload[CHANNEL_FIELDS], len(payload))
+    except SkipError:
+        return False
+    csi = unpack_bins(payload[_EARLY_GAINS_END:], origin.bins, 1, origin.encoding)
+    return nulls_are_in_place(csi[0, 0])
 
 
 def _bins_of(chanspec: int) -> int | None:

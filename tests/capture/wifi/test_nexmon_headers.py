@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from numpy.fft import fftshift
+from numpy.fft import fftshift, ifftshift
 from numpy.testing import assert_array_equal
 
+from tests.capture.wifi.nexmon_frames import filled, room, subcarriers
 from tests.support.captures import (
     MAC,
     OTHER_MAC,
@@ -50,3 +51,16 @@ def test_a_cut_datagram_is_not_taken_for_one_of_2018(magic, lost_bytes):
     whole = magic + nexmon_payload(channel(256))[4:]
     runs, parser = parse(nexmon_file([whole, whole[:-lost_bytes]]))
     assert (len(csi_of(runs)), parser.skipped, parser.warnings) == (1, {"damaged": 1}, [])
+
+
+@pytest.mark.parametrize(("capture_mhz", "width_mhz"), [(20, 20), (40, 40), (80, 80), (80, 20)])
+@pytest.mark.parametrize("start", [18, 22])
+def test_the_nulls_tell_four_bytes_of_gains_from_a_trailer(capture_mhz, width_mhz, start):
+    in_use = np.isin(subcarriers(capture_mhz), filled(capture_mhz, width_mhz))
+    csi = np.round(900 * room(capture_mhz) * in_use) + 3
+    whole = nexmon_payload(ifftshift(csi))
+    gains = b"\x07\x00\x00\x00"
+    payload = whole[:18] + gains + whole[18:] if start == 22 else whole + gains
+    runs, parser = parse(nexmon_file([payload] * 3))
+    assert_array_equal(csi_of(runs)[:, 0, 0], [csi] * 3)
+    assert any("22-byte" in warning for warning in parser.warnings) == (start == 22)
