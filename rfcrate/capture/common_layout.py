@@ -15,6 +15,7 @@ from rfcrate.capture.packets import Layout, Packets
 ODD_SHARE = 0.15
 # Whole recordings are worth more: up to this share of a data set's packets may be lost with them.
 _ODD_RECORDINGS_SHARE = 0.05
+_WIDE_BAND_PILOTS = 8
 
 
 def count_layouts(runs: Iterable[Packets]) -> Counter[Layout]:
@@ -104,11 +105,19 @@ def _intersection(first: Layout, second: Layout) -> Layout | None:
     shared_usable = _in_both(first.usable, second.usable)
     same_bandwidth = 2 * len(shared_usable) > max(len(first.usable), len(second.usable))
     same_band = same_bandwidth and first.empty == second.empty
-    if not (first.radio == second.radio and rx and tx and same_band):
+    if not (first.radio == second.radio and rx and tx and same_band) or _pilots_differ(
+        first, second
+    ):
         return None
     subcarriers = _in_both(first.subcarriers, second.subcarriers)
     junk = _in_both(subcarriers, first.junk + second.junk)
     return first.model_copy(update={"rx": rx, "tx": tx, "subcarriers": subcarriers, "junk": junk})
+
+
+def _pilots_differ(first: Layout, second: Layout) -> bool:
+    """HE at 20 MHz has the indices of VHT at 80 MHz, a quarter as far apart. The pilots tell."""
+    have_pilots = min(len(first.junk), len(second.junk)) >= _WIDE_BAND_PILOTS
+    return have_pilots and not _in_both(first.junk, second.junk)
 
 
 def _in_both(first: Iterable[int], second: Iterable[int]) -> tuple[int, ...]:

@@ -12,7 +12,7 @@ from rfcrate.errors import InputError
 def convert(
     capture: Annotated[
         Path,
-        typer.Argument(metavar="CAPTURE", help="An Intel 5300, ESP32, Nexmon or A121 capture."),
+        typer.Argument(metavar="CAPTURE", help="A WiFi capture or table, or an A121 recording."),
     ],
     out: Annotated[Path, typer.Option(metavar="X.npz", help="The .npz file to write.")],
     mac: Mac = None,

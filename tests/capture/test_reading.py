@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from rfcrate.capture import CaptureOptions, gather, read_capture, shared_layout
+from rfcrate.capture import CaptureOptions, Layout, Packets, gather, read_capture, shared_layout
+from rfcrate.capture.wifi.tones import TONE_PLANS
 from rfcrate.signal import WifiFrontEnd
 from rfcrate_runtime.pipeline import MISMATCHED, Pipeline
 from tests.support.captures import channel, intel_record, intel_records, parse, saved
@@ -154,3 +155,14 @@ class TestConvert:
         result = cli("convert", tmp_path / name, "--out", tmp_path / "out.npz")
         assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1)
         assert list(tmp_path.iterdir()) == [path]
+
+
+def test_formats_that_only_share_their_indices_are_not_merged():
+    def run(band, count):
+        subcarriers, pilots = TONE_PLANS[band]
+        layout = Layout(radio="feitcsi", rx=(0,), tx=(0,), subcarriers=subcarriers, junk=pilots)
+        return Packets(layout, channel(count, *layout.shape), np.zeros(count))
+
+    runs = [run(("VHT", 80), 6), run(("HE", 20), 4)]
+    assert shared_layout(runs) == runs[0].layout
+    assert len(gather(runs, runs[0].layout)) == 6

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 
 TOO_LONG = "line too long"
-_SEPARATORS = (b",", b";", b"\t")
+_SEPARATORS = (b",", b";", b"\t", b"|")
 
 
 class LineSplitter:

@@ -24,9 +24,12 @@ class Encoding:
     values: str  # one of options.Values
     in_blocks: bool = False  # all first parts and then all second parts, instead of pairs
     in_degrees: bool = False
+    is_unsigned: bool = False  # signed bytes that were saved as 0 to 255
 
     def parts(self, numbers: Array) -> tuple[Array, Array]:
         """The first and the second number of each value."""
+        if self.is_unsigned:
+            numbers = np.where(numbers < 128, numbers, numbers - 256)
         if self.in_blocks:
             half = numbers.shape[-1] // 2
             return numbers[..., :half], numbers[..., half:]
@@ -67,11 +70,19 @@ def find_encoding(sample: Array, values: str | None, source: object) -> Encoding
     if count % 2:
         cause = f"has {count} numbers for each packet, which cannot be pairs"
         raise InputError(source, cause, "Check --values, and name or remove the other columns.")
-    pairs, blocks = Encoding(values), Encoding(values, in_blocks=True)
-    in_blocks = _roughness(blocks, sample) < _MAX_BLOCK_ROUGHNESS[values] * _roughness(
-        pairs, sample
-    )
+    pairs = Encoding(values, is_unsigned=values in ("iq", "qi") and are_unsigned_bytes(sample))
+    blocks = replace(pairs, in_blocks=True)
+    limit = _MAX_BLOCK_ROUGHNESS[values] * _roughness(pairs, sample)
+    in_blocks = _roughness(blocks, sample) < limit
     return with_phase_unit(blocks if in_blocks else pairs, sample, source)
+
+
+def are_unsigned_bytes(parts: Array) -> bool:
+    """I and Q take both signs. Saved without one, they gather near 0 and near 255."""
+    if parts.min() < 0 or parts.max() > 255 or (parts % 1).any():
+        return False
+    is_near_an_end = (parts < 64) | (parts >= 192)
+    return bool(is_near_an_end.mean() > 1 / 2 and (parts >= 192).any())
 
 
 def with_phase_unit(encoding: Encoding, sample: Array, source: object) -> Encoding:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ _SOUND_NEIGHBOUR = {-28: -26, -27: -26, 1: 2, 27: 26, 28: 26}
 _EDGES = (-28, -27, 27, 28)
 _NULL_FACTOR = 5  # a guard bin is so much weaker than the median subcarrier, or holds so much junk
 _UNLIKE_FACTOR = 3
+_BREAK_FACTOR = 5  # a step so many times the usual one is not between neighbouring subcarriers
 
 
 class Subcarriers(NamedTuple):
@@ -56,6 +58,29 @@ def find_subcarriers(sample: Complexes, order: str | None, source: object) -> Su
     return with_junk(_indices(count), tuple(places.tolist()), sample)
 
 
+def numbered_subcarriers(numbers: Sequence[int], sample: Complexes) -> Subcarriers | None:
+    """From the ascending numbers in the names of the columns, if they are more than a count.
+
+    They may be signed indices, or those bins of an FFT that were left when its nulls were removed.
+    """
+    readings = [list(numbers)] if numbers[0] < 0 else _readings_as_bins(numbers)
+    if len(readings) != 1:
+        return None
+    indices, places = zip(*sorted(zip(readings[0], range(len(numbers)), strict=True)), strict=True)
+    return with_junk(indices, places, sample)
+
+
+def _readings_as_bins(numbers: Sequence[int]) -> list[list[int]]:
+    """Their signed indices, in each order that puts them all within WiFi's band."""
+    for size, band in _BAND_BY_FFT_SIZE.items():
+        half = size // 2
+        if half < numbers[-1] < size:
+            centred = [number - half for number in numbers]
+            from_dc = [(number + half) % size - half for number in numbers]
+            return [each for each in (centred, from_dc) if max(map(abs, each)) <= band.farthest]
+    return []
+
+
 def with_junk(indices: tuple[int, ...], places: tuple[int, ...], sample: Complexes) -> Subcarriers:
     """Subcarriers whose indices are known. Junk is WiFi's nulls, and what `sample` shows to be."""
     columns = dict(zip(indices, sample.astype(np.complex128).T[list(places)], strict=True))
@@ -67,10 +92,10 @@ def with_junk(indices: tuple[int, ...], places: tuple[int, ...], sample: Complex
         edges = [columns[index] for index in _EDGES if index in columns]
         if edges and not np.any(edges, axis=0).all():
             junk |= columns.keys() & set(_EDGES)
+    if len(indices) in (52, 56, _LLTF_BINS):
         for index, neighbour in _SOUND_NEIGHBOUR.items():
-            if {index, neighbour} <= columns.keys() and _is_unlike(
-                columns[index], columns[neighbour]
-            ):
+            has_both = {index, neighbour} <= columns.keys()
+            if has_both and _is_unlike(columns[index], columns[neighbour]):
                 junk.add(index)
     return Subcarriers(indices, places, tuple(sorted(junk)))
 
@@ -111,18 +136,24 @@ def _order_of_nulls(amplitudes: Floats) -> str | None:
 def _breaks_in_the_middle(sample: Complexes) -> bool:
     """Whether the row's two ends join smoothly and its two halves do not, as in FFT order."""
     around, middle, usual = _steps(sample)
-    return middle > 5 * usual and middle > 4 * around
+    return middle > _BREAK_FACTOR * usual and middle > 4 * around
 
 
 def _steps(sample: Complexes) -> tuple[float, float, float]:
     """How far values differ: from the last to the first, between the halves, and usually."""
     values = sample.astype(np.complex128)
-    steps = np.abs(values - np.roll(values, 1, axis=-1)).mean(axis=0)
-    return (
-        float(steps[0]),
-        float(steps[(len(steps) + 1) // 2 % len(steps)]),
-        float(np.median(steps)),
-    )
+    count = values.shape[-1]
+    usual = float(np.median(np.abs(values - np.roll(values, 1, axis=-1)).mean(axis=0)))
+
+    def distance(first: int, second: int) -> float:
+        return float(np.abs(values[:, first % count] - values[:, second % count]).mean())
+
+    def step_to(place: int) -> float:
+        # Subcarrier +1 is at one of the two places, and an ESP32 can spoil it.
+        is_spoilt = distance(place, place + 1) > _BREAK_FACTOR * usual
+        return distance(place - 1, place + 1 if is_spoilt else place)
+
+    return step_to(0), step_to((count + 1) // 2), usual
 
 
 def _is_unlike(column: Complexes, neighbour: Complexes) -> bool:

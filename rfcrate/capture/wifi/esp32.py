@@ -30,6 +30,11 @@ _FILTERED_LLTF_VALUES = 104
 _FILTERED_LENGTHS = (104, 216, 328, 332, 552)
 TWELVE_BIT_VALUES, _TWELVE_BIT_BYTES = 52, 106  # as csi_recv_router decodes it, and raw
 _HE_LTF_LENGTHS = (490, 512)
+_LARGE_VALUES_TO_JUDGE = 500  # from at least ten packets, each with a phase of its own
+SIGNED_LOW_BYTES = (
+    "the firmware has spoilt about half of the large values, by taking their low byte as signed; "
+    "cast info->buf[i] to uint8_t where it prints them"
+)
 
 
 class Band(NamedTuple):
@@ -54,6 +59,27 @@ _C5_C6_BAND_BY_LENGTH = {
 }
 
 Field = tuple[Band, bytes]  # a training field, in ascending order of subcarrier
+
+
+class SignCheck:
+    """Whether the C5's 12-bit values were put together from a signed low byte.
+
+    csi_recv_router does that. A low byte of 128 or more then wipes out the high one, so no value
+    outside 8 bits has such a low byte. Of sound values, about half do.
+    """
+
+    def __init__(self) -> None:
+        self._large_values = 0
+        self._is_sound = False
+
+    def shows_fault(self, values: bytes) -> bool:
+        """Takes the next packet's values."""
+        if not self._is_sound:
+            words = np.frombuffer(values, "<i2")
+            large = words[words != words.astype(np.int8)]
+            self._large_values += len(large)
+            self._is_sound = bool((large & 0x80).any())
+        return not self._is_sound and self._large_values >= _LARGE_VALUES_TO_JUDGE
 
 
 def classic_field(values: bytes, secondary_channel: int) -> Field:

@@ -127,7 +127,7 @@ def _arrays_summary(path: Path, container: str, options: CaptureOptions) -> dict
         raise InputError(path, "ends in the middle of its array", "Copy or save it again.")
     listing = {"shapes": contents.shapes, "types": contents.types}
     if options.values or options.order or options.rate_hz or is_known_recording(contents):
-        return {"kind": "capture", **read_capture(path, options).summary(), **listing}
+        return capture_summary(read_capture(path, options)) | listing
     return {"kind": "arrays", "format": container, **listing}
 
 

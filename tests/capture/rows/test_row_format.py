@@ -107,3 +107,11 @@ def test_a_front_end_stores_a_declaration_only_if_it_has_one():
     assert "declared" not in load_recipe("wifi-gesture").model_dump_json()
     recipe = load_recipe("wifi-gesture", None, ["front_end.declared.values=qi"])
     assert type(recipe).model_validate_json(recipe.model_dump_json()) == recipe
+
+
+def test_a_spoilt_first_word_is_junk_and_no_sign_of_the_order():
+    csi = channel()[:, USED]
+    csi[:, 26] = 2j  # subcarrier +1
+    assert read(csi)[1].junk == (1,)
+    with pytest.raises(InputError, match="--order fft"):
+        read(np.fft.ifftshift(csi, -1))

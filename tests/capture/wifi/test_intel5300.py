@@ -95,8 +95,7 @@ def test_a_stream_can_be_joined_midway():
 
 
 def test_every_real_file_equals_csiread(shared_data):
-    not_real_intel = ("other", "faults")  # other tools' formats, and made-up files
-    paths = [path for path in shared_data.rglob("*.dat") if path.parent.name not in not_real_intel]
+    paths = [path for path in shared_data.rglob("*.dat") if path.parent.name != "other"]
     assert len(paths) > 2000
     for path in paths:
         runs, parser = parse(path.read_bytes())
@@ -108,7 +107,8 @@ def test_every_real_file_equals_csiread(shared_data):
         for run in runs:
             stop = start + len(run)
             assert (oracle.Ntx[start:stop] == len(run.layout.tx)).all(), path
-            assert np.array_equal(run.csi, expected[start:stop, :, : len(run.layout.tx)]), path
+            links = expected[start:stop, run.layout.rx, : len(run.layout.tx)]  # it pads the rest
+            assert np.array_equal(run.csi, links), path
             start = stop
         assert start == oracle.count, path
         steps_us = np.diff(oracle.timestamp_low.astype(np.int64)) % 2**32

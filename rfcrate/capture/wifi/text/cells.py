@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from functools import cache
 
 MIN_VALUES = 24  # fewer numbers in a line are not a packet of CSI
-SEPARATORS = ",;\t"
+SEPARATORS = ",;\t|"
 WHITESPACE = " "  # as a separator, any run of it
 MAC_NAMES = ("mac", "mac_address", "mac_addr", "src_mac", "source_mac", "tx_mac", "src", "bssid")
 # taget is console_test's own spelling. Its taget_seq counts the takes.
@@ -29,14 +30,25 @@ def as_text(line: bytes) -> str:
     return text.strip(_LINE_PADDING)
 
 
-def find_separator(line: str) -> str:
+def table_separator(lines: Sequence[str], rows: Sequence[str]) -> str:
+    """That of the header if the `rows` fit it, as a cell may hold a list with another separator."""
+    for line in reversed(lines[: lines.index(rows[0])]):
+        separator = _find_separator(line)
+        width = len(split_cells(line, separator))
+        fitting = sum(len(split_cells(row, separator)) == width for row in rows)
+        if separator != WHITESPACE and width > 1 and 2 * fitting > len(rows):
+            return separator
+    return Counter(map(_find_separator, rows)).most_common(1)[0][0]
+
+
+def _find_separator(line: str) -> str:
     """A semicolon or tab wins over commas, which may then be decimal marks."""
     outside = _GROUPS.sub("x", line).strip()
     counts = {separator: outside.count(separator) for separator in SEPARATORS}
     for separator in "\t;":
         if counts[separator] and 2 * counts[separator] >= counts[","]:
             return separator
-    return "," if counts[","] else WHITESPACE
+    return next((separator for separator in ",|" if counts[separator]), WHITESPACE)
 
 
 def split_cells(line: str, separator: str) -> list[str]:

@@ -30,7 +30,7 @@ _MIN_ROW_BYTES = 40
 # What shows text of either kind: an ESP32's marker or header, a list of NumPy 2's scalars, or a
 # stretch of nothing but numbers.
 _WORDS = (MARKER, b",mac,rssi,rate,", b"local_timestamp", b"sig_mode", b"), np.")
-_NUMBERS = rb"[-+0-9.,; \t()\[\]\"eEij]"
+_NUMBERS = rb"[-+0-9.,;| \t()\[\]\"eEij]"
 # Each pattern, and the number of bytes that it matches.
 SIGNATURES = [
     *((re.compile(re.escape(word)), len(word)) for word in _WORDS),

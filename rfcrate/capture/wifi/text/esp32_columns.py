@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from rfcrate.capture.wifi.text.cells import (
     MAC_NAMES,
+    SEPARATORS,
     as_text,
     column_key,
     label_places,
@@ -59,7 +60,7 @@ class Header(NamedTuple):
 
 def read_header(line: bytes, label_column: str | None) -> Header | None:
     """None unless the line is the header of an ESP32's log."""
-    separator = max((b",", b";", b"\t"), key=line.count)
+    separator = max((each.encode() for each in SEPARATORS), key=line.count)
     keys = [column_key(name) for name in as_text(line).split(separator.decode())]
     if _OWN_NAMES.isdisjoint(keys) and not {"type", "rssi"} <= set(keys):
         return None

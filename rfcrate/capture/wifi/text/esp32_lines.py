@@ -26,7 +26,8 @@ from rfcrate.capture.wifi.text.reader import NO_MAC, LineReader, Record
 from rfcrate.capture.wifi.text.time_column import TimeColumn, find_time_column
 
 MARKER = b"CSI_DATA"
-_START = re.compile(rb'CSI_DATA[" ]*([,;\t])')
+_START = re.compile(rb'CSI_DATA[" ]*([,;\t|])')
+_LIST_START = re.compile(rb"\[ *[-\d]")  # unlike the bracket of a name such as time [s]
 _MAC = re.compile(rb"[0-9a-f]{2}(:[0-9a-f]{2}){5}")
 _BASE64 = re.compile(rb"[A-Za-z0-9+/]{64,}={0,2}")
 _LIST_BYTES = b"-0123456789 ,;\t"
@@ -52,6 +53,7 @@ class Esp32Lines(LineReader):
         self._skipped, self._label_column = skipped, label_column
         self.header: Header | None = None
         self._header_has_fitted = False
+        self._sign_check = esp32.SignCheck()
         self._other_clock: TimeColumn | None = None  # for a log without local_timestamp
 
     def records(self, lines: list[bytes], reason_if_broken: str) -> list[Record]:
@@ -84,7 +86,7 @@ class Esp32Lines(LineReader):
     def parse(self, text: bytes) -> Line | None:
         """None for a header or an empty line."""
         has_list = b"[" in text
-        if not has_list and (not text.strip(_PADDING) or self._is_header(text)):
+        if not _LIST_START.search(text) and (not text.strip(_PADDING) or self._is_header(text)):
             return None
         if (line := self._by_header(text)) is not None:
             self._header_has_fitted = True
@@ -112,6 +114,8 @@ class Esp32Lines(LineReader):
         reading_us = self._reading_us(line)
         _check_values(line, values)
         band, field = _training_field(line, values)
+        if len(values) == 2 * esp32.TWELVE_BIT_VALUES and self._sign_check.shows_fault(values):
+            self.warning = esp32.SIGNED_LOW_BYTES
         labels = tuple(as_text(cells[place]) for place in columns.labels) if columns.labels else ()
         return Record(mac, reading_us, band, field, labels)
 
@@ -129,11 +133,13 @@ class Esp32Lines(LineReader):
             return None
         columns = header.columns
         cells, place, listed = _split(text, header.separator)
-        if (place != columns.data or len(cells) > len(header.keys)) and b'"' in text:
-            # A quoted cell, such as a label, may hold the separator.
+        if place != columns.data or len(cells) > len(header.keys):
+            # Another cell, such as a label, may hold the separator or a list of its own.
             quoted = split_cells(as_text(text), header.separator.decode())
             if len(quoted) == len(header.keys) and quoted[columns.data].startswith("["):
-                cells, place = [cell.encode() for cell in quoted], columns.data
+                cells = [cell.encode() for cell in quoted]
+                listed = _read_list(cells[columns.data][1:])[0]
+                place = columns.data if listed else -1
         if place != columns.data or len(cells) < len(header.keys):
             return None
         return Line(columns, cells, listed)
@@ -173,12 +179,19 @@ def _split(text: bytes, separator: bytes) -> tuple[list[bytes], int, bytes]:
     if not bracket:
         places = (place for place, cell in enumerate(cells) if _BASE64.fullmatch(cell.strip()))
         return cells, next(places, -1), b""
-    listed, closed, tail = rest.partition(b"]")
-    if b"." in listed:
-        listed = _POINT_ZERO.sub(b"", listed)
-    if not (listed and closed) or listed.translate(None, _LIST_BYTES):
+    listed, tail = _read_list(rest)
+    if not listed:
         return cells, -1, b""
     return cells + tail.replace(b'"', b"").split(separator)[1:], len(cells) - 1, listed
+
+
+def _read_list(text: bytes) -> tuple[bytes, bytes]:
+    """The whole numbers before the closing bracket, empty if there is anything else; the rest."""
+    listed, closed, tail = text.partition(b"]")
+    if b"." in listed:
+        listed = _POINT_ZERO.sub(b"", listed)
+    is_sound = closed and not listed.translate(None, _LIST_BYTES)
+    return listed if is_sound else b"", tail
 
 
 def _check_values(line: Line, values: bytes) -> None:

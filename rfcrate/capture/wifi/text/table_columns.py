@@ -18,7 +18,8 @@ WIFI_COUNTS = (30, 52, 56, 64, 90, 114, 128, 188, 190, 192, 242, 256, 306)
 _ROLE_OF_WORD = {
     **dict.fromkeys(["a", "amp", "amps", "ampl", "amplitude", "amplitudes"], "amplitude"),
     **dict.fromkeys(["abs", "mag", "magnitude", "magnitudes"], "amplitude"),
-    **dict.fromkeys(["p", "ph", "pha", "phi", "phase", "phases", "ang", "angle", "arg"], "phase"),
+    **dict.fromkeys(["p", "ph", "pha", "phs", "phi", "phase", "phases", "theta"], "phase"),
+    **dict.fromkeys(["ang", "angle", "angles", "arg"], "phase"),
     **dict.fromkeys(["re", "real", "reals"], "real"),
     **dict.fromkeys(["q", "im", "img", "imag", "imaginary"], "imaginary"),
 }
@@ -36,8 +37,9 @@ class ValueColumns:
     values: str | None = None  # what the names say that they are
     antennas: int = 1
     in_degrees: bool = False
-    indices: tuple[int, ...] | None = None  # signed subcarriers, if the names give them
+    indices: tuple[int, ...] = ()  # the numbers in the names of one set of columns
     named_as_csi: bool = False
+    unused_stem: str | None = None  # of a set that may hold the phases which are missing
 
 
 class _Group(NamedTuple):
@@ -95,14 +97,14 @@ def by_header(
     if len({group.indices for group in chosen}) > 1:
         cause = "has sets of columns that are not numbered alike"
         raise InputError(source, cause, "Give each subcarrier a column in each set.")
-    indices = chosen[0].indices
     return ValueColumns(
         places=tuple(place for group in chosen for place in group.places),
         in_lists=bool(lists),
         values=values,
         antennas=len(chosen) // (2 if is_pair else 1),
         in_degrees=any("deg" in group.stem for group in chosen),
-        indices=indices if indices and indices[0] < 0 else None,
+        indices=chosen[0].indices,
+        unused_stem=raw[0].stem if raw and values == "amplitude" and not declared else None,
         named_as_csi=is_pair or any(_CSI_WORD.search(group.stem) for group in chosen),
     )
 
@@ -120,6 +122,7 @@ def by_content(rows: Sequence[Sequence[str]], first: int, source: object) -> Val
     numbers = {place: _numbers(columns[place]) for place in places}
     while places and len(rows) > 3 and _counts_up(numbers[places[0]]):
         del places[0]
+    places = _after_length_column(places, numbers)
     for end in (0, -1):
         if places and not _is_wifi_count(len(places)) and _is_rssi(numbers[places[end]]):
             del places[end]
@@ -157,6 +160,16 @@ def _paired(firsts: list[_Group], seconds: list[_Group], source: object) -> list
         cause = f"has {len(firsts)} sets of '{firsts[0].stem:.40}', but {len(seconds)} to go with"
         raise InputError(source, f"{cause} them", "Remove the columns that are left over.")
     return [group for pair in zip(firsts, seconds, strict=True) for group in pair]
+
+
+def _after_length_column(places: list[int], numbers: dict[int, list[float]]) -> list[int]:
+    """Firmware often prints the buffer's length just before it. Any fields come before that."""
+    for count, place in enumerate(places, start=1):
+        rest = places[count:]
+        is_length = set(numbers[place]) in ({len(rest)}, {len(rest) / 2})
+        if is_length and _is_wifi_count(len(rest)) and not _is_wifi_count(len(places)):
+            return rest
+    return places
 
 
 def _list_places(rows: Sequence[Sequence[str]], width: int) -> list[int]:

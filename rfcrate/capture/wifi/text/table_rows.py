@@ -17,9 +17,19 @@ from rfcrate.array_types import Array, Complexes
 from rfcrate.capture.options import CaptureOptions
 from rfcrate.capture.packets import Layout
 from rfcrate.capture.parser import NOT_CSI
-from rfcrate.capture.rows.encoding import Encoding, find_encoding, with_phase_unit
+from rfcrate.capture.rows.encoding import (
+    Encoding,
+    are_unsigned_bytes,
+    find_encoding,
+    with_phase_unit,
+)
 from rfcrate.capture.rows.row_format import RowFormat, first_rows
-from rfcrate.capture.rows.subcarriers import find_subcarriers, may_be_in_fft_order, with_junk
+from rfcrate.capture.rows.subcarriers import (
+    Subcarriers,
+    find_subcarriers,
+    may_be_in_fft_order,
+    numbered_subcarriers,
+)
 from rfcrate.capture.wifi import esp32
 from rfcrate.capture.wifi.clock import COUNTER_WRAP_US
 from rfcrate.capture.wifi.text import table_columns
@@ -28,10 +38,10 @@ from rfcrate.capture.wifi.text.cells import (
     MIN_VALUES,
     as_text,
     column_key,
-    find_separator,
     label_places,
     place_of,
     split_cells,
+    table_separator,
 )
 from rfcrate.capture.wifi.text.numbers import (
     is_complex,
@@ -66,11 +76,11 @@ class TableRows(LineReader):
         wide = [text for text in texts if is_wide(text)]
         if not wide:
             raise self._not_csi("no line with enough numbers")
-        self._separator, _ = Counter(map(find_separator, wide)).most_common(1)[0]
+        self._separator = table_separator(texts, wide)
         lines = [split_cells(text, self._separator) for text in texts]
         rows = [cells for text, cells in zip(texts, lines, strict=True) if _is_row(text, cells)]
         if not rows:
-            raise self._not_csi("a header and no rows")
+            raise self._not_csi("no row that is a list or cells of plain numbers")
         self._width, _ = Counter(len(_filled(row)) for row in rows).most_common(1)[0]
         self._names = self._find_header(lines[: lines.index(rows[0])])
         self._width = max(self._width, len(self._names))
@@ -81,6 +91,11 @@ class TableRows(LineReader):
             raise self._not_csi("rows that have fewer cells than its header")
         self._columns = self._find_values(rows, options.values)
         self._find_format(rows, options)
+        if stem := self._columns.unused_stem:
+            self.warning = (
+                f"only its amplitudes are read, and not '{stem:.40}'; "
+                "name that phase, or give --values qi or iq, if it is either"
+            )
         others = [place for place in range(self._width) if place not in set(self._columns.places)]
         named = [place for place in others if place < len(keys)]
         self._time = find_time_column(keys or None, rows, named if keys else others)
@@ -165,28 +180,34 @@ class TableRows(LineReader):
         encoding = self._find_encoding(sample, options.values)
         is_blank = self._is_blank.any(axis=0)
         csi = _blank_as_null(encoding.decode(np.where(is_blank, np.nan, sample)))
-        indices = self._columns.indices
         is_known = self._columns.named_as_csi or csi.shape[-1] in table_columns.WIFI_COUNTS
         if not (is_known or options.values):
             cause = f"has {csi.shape[-1]} values in each row, which is not a WiFi radio's number"
             fix = f"If they are CSI all the same, give --values {encoding.values}."
             raise InputError(self._source, cause, fix)
-        if indices and len(indices) == csi.shape[-1]:
-            subcarriers = with_junk(indices, tuple(range(len(indices))), csi)
-        else:
-            subcarriers = find_subcarriers(csi, options.order, self._source)
-            if not options.order and may_be_in_fft_order(csi):
-                self.warning = (
-                    "its subcarriers are taken to ascend; --order centred or fft settles it"
-                )
-        self._format = RowFormat(encoding, subcarriers)
+        self._format = RowFormat(encoding, self._find_subcarriers(csi, options.order))
         self._layout = self._format.layout(RADIO, rx=self._columns.antennas)
+
+    def _find_subcarriers(self, csi: Complexes, order: str | None) -> Subcarriers:
+        numbers = self._columns.indices
+        if len(numbers) == csi.shape[-1] and (named := numbered_subcarriers(numbers, csi)):
+            return named
+        subcarriers = find_subcarriers(csi, order, self._source)
+        if not order and may_be_in_fft_order(csi):
+            self.warning = "its subcarriers are taken to ascend; --order centred or fft settles it"
+        return subcarriers
 
     def _find_encoding(self, sample: Array, declared: str | None) -> Encoding:
         """The names of the columns come before what is declared, which may be for other files."""
         columns = self._columns
         if columns.values in ("iq", "amplitude-phase") and not self._is_complex:
-            named = Encoding(columns.values, in_blocks=True, in_degrees=columns.in_degrees)
+            is_unsigned = columns.values == "iq" and are_unsigned_bytes(sample)
+            named = Encoding(
+                columns.values,
+                in_blocks=True,
+                in_degrees=columns.in_degrees,
+                is_unsigned=is_unsigned,
+            )
             return with_phase_unit(named, sample, self._source)
         encoding = find_encoding(sample, columns.values or declared, self._source)
         if columns.in_lists and len(columns.places) == 2 * columns.antennas:

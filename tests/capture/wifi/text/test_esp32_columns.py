@@ -130,3 +130,20 @@ def test_the_shared_reproductions_give_their_expected_values(shared_data, name, 
     assert_allclose(found, expected["csi"], atol=0.01)
     assert set(capture.layout.usable) <= set(expected["subcarriers"].tolist())
     assert not capture.skipped and not capture.warnings
+
+
+@pytest.mark.parametrize("low_byte", [np.uint8, np.int8])
+def test_twelve_bits_that_the_firmware_has_spoilt_get_a_warning(low_byte):
+    def printed(part):
+        words = (5 * part).astype(np.int16)
+        return words & ~0xFF | words.astype(low_byte)
+
+    csi = channel(40)[:, 6:32]
+    _, parser = parse(*esp32_lines(printed(csi.real) + 1j * printed(csi.imag), firmware="c5-c6"))
+    assert any("low byte" in warning for warning in parser.warnings) == (low_byte is np.int8)
+
+
+@pytest.mark.parametrize("delimiter", ",;\t|")
+def test_an_added_column_may_hold_a_list_and_have_a_unit_in_brackets(delimiter):
+    added = {"amplitude [V]": [str(row.tolist()) for row in abs(CSI).round(1)]}
+    assert_reads_right(table(added | COLUMNS, delimiter=delimiter))

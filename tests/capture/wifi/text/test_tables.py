@@ -228,3 +228,35 @@ def test_nexmons_status_words_are_not_usable_in_a_real_table(shared_data):
     capture = read_capture(shared_data / "nexmon-gestures/clap/bathroom-001.csv")
     assert [index + 32 for index in capture.layout.usable] == [*range(4, 32), *range(33, 60)]
     assert 70 < capture.rate_hz < 110
+
+
+@pytest.mark.parametrize(("delimiter", "in_list"), [("|", " "), (",", ";"), (";", ","), (",", "|")])
+def test_the_header_tells_the_separator_of_cells_from_that_of_a_list(delimiter, in_list):
+    lists = [in_list.join(map(str, row)) for row in BUFFER]
+    assert_reads_right(table({"time": TIMES_S, "csi": lists}, delimiter=delimiter), values="qi")
+
+
+@pytest.mark.parametrize("bins", [INDICES[USED] + 32, INDICES[USED] % 64])
+def test_names_that_skip_the_null_bins_show_the_order(bins):
+    flat = np.ones_like(CSI) + INDICES / 100  # its values alone could be in either order
+    columns = {f"bin{each}": flat[:, USED][:, place] for place, each in enumerate(bins)}
+    runs, parser = parse(table({"time": TIMES_S, **dict(sorted(columns.items()))}))
+    assert_allclose(usable(runs)[:, 0], flat[:, USED], atol=1e-5)
+    assert not parser.warnings
+
+
+def test_a_column_of_the_length_shows_where_the_values_start():
+    fields = {"time": TIMES_S, "rssi": [-50] * 30, "channel": [6] * 30, "len": [128] * 30}
+    assert_reads_right(table(fields | numbered("{}", BUFFER), header=False), values="qi")
+
+
+def test_bytes_that_were_saved_without_their_sign_get_it_back():
+    assert_reads_right(table({"time": TIMES_S, "csi": listed(BUFFER % 256)}), values="qi")
+    parts = numbered("I{}", CSI.real % 256) | numbered("Q{}", CSI.imag % 256)
+    assert_reads_right(table({"time": TIMES_S, **parts}))
+
+
+def test_a_set_that_may_be_the_phases_is_not_left_out_silently():
+    columns = numbered("amp{}", amplitude(CSI)) | numbered("faza{}", phase(CSI))
+    _, parser = parse(table({"time": TIMES_S, **columns}))
+    assert "only its amplitudes are read, and not 'faza'" in parser.warnings[0]
