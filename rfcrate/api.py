@@ -8,13 +8,13 @@ from pathlib import Path
 from rfcrate.capture import CaptureOptions
 from rfcrate.capture.options import Declared
 from rfcrate.data import Entry, read_data_set
-from rfcrate.io.console import warn
+from rfcrate.io.console import printable, warn
 from rfcrate.metrics import like_chance
 from rfcrate.recipe import Recipe, default_recipe, load_recipe
-from rfcrate.run import CONFIG_NAME, Run
+from rfcrate.run import CONFIG_NAME, Findings, Run
 from rfcrate.training.inputs import TrainingData, prepare
 from rfcrate.training.leakage import check_leakage
-from rfcrate.training.stillness import motionless_classes
+from rfcrate.training.stillness import Stillness, check_stillness
 
 DEFAULT_STUDENT_SIZE = "nano"
 
@@ -63,19 +63,23 @@ def train(
         with workers.first_then_the_others():  # the first fills the token cache for all
             prepared = prepare(recipe, entries, options, strict, layout)
         pretrained = Pretrained.from_runs(prepared, init_run, teacher_run)
-        warnings = _check_data(prepared, entries) if workers.is_first else []
-        run = train_and_store(prepared, out, data, pretrained, workers, force, warnings)
+        findings = _check_data(prepared, entries) if workers.is_first else Findings()
+        run = train_and_store(prepared, out, data, pretrained, workers, force, findings)
     if workers.is_first and (doubt := like_chance(run.metrics["validation"])):
         warn(doubt)
     return run
 
 
-def _check_data(data: TrainingData, entries: Sequence[Entry]) -> list[str]:
+def _check_data(data: TrainingData, entries: Sequence[Entry]) -> Findings:
     """Gives its warnings now, so that a long training on bad data can be stopped."""
-    warnings = [*motionless_classes(data), *check_leakage(data, entries)]
+    stillness = Stillness()
+    if data.task.kind == "classification":
+        examples = [*data.train, *data.validation]
+        stillness = check_stillness(examples, data.recipe.front_end, data.options)
+    warnings = [*stillness.warnings, *check_leakage(data, entries)]
     for warning in warnings:
         warn(warning)
-    return warnings
+    return Findings(warnings=tuple(map(printable, warnings)), motionless=stillness.is_total)
 
 
 def _choose_recipe(

@@ -46,6 +46,7 @@ class RunRecord(Settings):
     imported_from: str | None = None  # the checkpoint's file name, for a run not trained here
     metrics: dict[str, Any] = {}  # noqa: RUF012 - pydantic copies defaults
     warnings: tuple[str, ...] = ()  # about the data: leakage, and takes with no motion
+    motionless: bool = False  # no class's takes stand out from rest
     # The `row_id` of each validation recording. The cut alone would hold out others, some of them
     # trained on, once the data set has grown or been renamed.
     held_out: tuple[str, ...] = ()
@@ -55,6 +56,7 @@ class Findings(Settings):
     """What a calibration must know of a model's training. A bundle's provenance keeps it."""
 
     warnings: tuple[str, ...] = ()
+    motionless: bool = False
     held_out: tuple[str, ...] = ()  # as in `RunRecord`; empty where it is not known
     before_refit: float | None = None  # the accuracy or error on people whom it had not yet seen
 
@@ -128,6 +130,7 @@ class Run:
         stranger = self.metrics.get("before_refit", {}).get("validation", {})
         return Findings(
             warnings=self.record.warnings,
+            motionless=self.record.motionless,
             held_out=self.record.held_out or self._held_out_in_samples(),
             before_refit=stranger.get("accuracy", stranger.get("error")),
         )

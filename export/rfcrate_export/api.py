@@ -14,6 +14,7 @@ from rfcrate.errors import InputError
 from rfcrate.io.files import refuse_overwrite, warn_of_other_ending
 from rfcrate.metrics import Doubt, like_chance, score
 from rfcrate.run import Run
+from rfcrate.training.stillness import NO_MOTION
 from rfcrate_devices import find_profile
 from rfcrate_export.checks.parity import Parity, ParityLimits
 from rfcrate_export.options import DEFAULT_INT8, Int8Options
@@ -87,6 +88,8 @@ def export(
     exported = Exporter(run, train, validation, densities).export(precision, int8)
     limits.enforce(exported.parity, run.path)
     doubts = _doubts(exported.bundle, train or [], validation) if validation else ()
+    if run.record.motionless:
+        doubts += (NO_MOTION,)
     bundle, plan_message = add_plan(exported.bundle, device, run.path)
     _write(bundle, out, force)
     return Outcome(run.path, out, bundle, plan_message, exported.parity, doubts)

@@ -11,7 +11,7 @@ from typing import Any
 from rfcrate.data.splits import row_id
 from rfcrate.io.console import note, printable
 from rfcrate.metrics import score
-from rfcrate.run import Run, RunRecord
+from rfcrate.run import Findings, Run, RunRecord
 from rfcrate.training.distributed import Workers
 from rfcrate.training.epochs import Checkpoint, Fit, fit
 from rfcrate.training.inputs import TrainingData
@@ -22,6 +22,7 @@ from rfcrate.training.transfer import Pretrained
 
 FROM_SCRATCH = Pretrained()
 ONE_CPU = Workers()
+UNCHECKED = Findings()
 MAX_LISTED_HELD_OUT = 20_000  # a bundle's manifest must hold the list
 
 
@@ -32,9 +33,12 @@ def train_and_store(
     pretrained: Pretrained = FROM_SCRATCH,
     workers: Workers = ONE_CPU,
     force: bool = False,
-    warnings: Sequence[str] = (),
+    checked: Findings = UNCHECKED,
 ) -> Run:
-    """An earlier run at `out` stays whole until the new one is complete. It keeps `warnings`."""
+    """An earlier run at `out` stays whole until the new one is complete.
+
+    `checked` is what was found wrong with the data, for the run to keep.
+    """
     folder = RunFolder(out, writes=workers.is_first)
     record = RunRecord(
         finished=False,
@@ -42,7 +46,8 @@ def train_and_store(
         validation_cut=data.cut,
         data=tuple(printable(path.absolute()) for path in data_paths),
         identity=identity(data, pretrained),
-        warnings=tuple(map(printable, warnings)),
+        warnings=checked.warnings,
+        motionless=checked.motionless,
     )
     with folder.claimed(record, force):
         workers.barrier()  # --force drops old checkpoints, and no worker may read one first

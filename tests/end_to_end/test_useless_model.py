@@ -7,6 +7,7 @@ import pytest
 
 from rfcrate.run import Run
 from rfcrate.simulate.live import LiveSimulation
+from rfcrate_calibration.report import choice
 from rfcrate_runtime.bundle.format import Bundle
 from rfcrate_runtime.detector import DetectorSettings
 from tests.support.commands import succeed
@@ -50,7 +51,7 @@ def warnings_of(result):
 def test_train_warns_of_the_takes_and_of_the_result(cli, takes, tmp_path):
     result = cli("train", "--data", takes, "--out", tmp_path, *TINY, *BRIEF, "--json")
     warnings = warnings_of(result)
-    assert "nothing moves in 8 of 8 of 'push', 8 of 8 of 'wave'" in warnings
+    assert "nothing moves in 8 of 8 takes of 'push', 8 of 8 takes of 'wave'" in warnings
     assert (result.returncode, LIKE_CHANCE in warnings) == (0, True)
     assert "do not stand out from rest" in Run.open(tmp_path).record.warnings[0]
 
@@ -59,6 +60,7 @@ def test_export_and_adapt_warn(cli, run, bundle, takes, tmp_path):
     for command in (["export", run], ["adapt", bundle, "--data", takes]):
         result = cli(*command, "--out", tmp_path / f"{command[0]}.rfc", "--json")
         assert (result.returncode, LIKE_CHANCE in warnings_of(result)) == (0, True)
+        assert "no class holds motion" in warnings_of(result)
 
 
 def test_a_sound_model_is_exported_with_no_warning(cli, trained_run, tmp_path):
@@ -75,6 +77,15 @@ def test_calibrate_recommends_nothing_and_says_what_to_record(cli, bundle, takes
         assert words in warnings_of(result) and words in page
     assert "Do not ship" in page and "None of these recordings names its user" in page
     assert cli("calibrate", "--merge", tmp_path, "--out", tmp_path / "merged").returncode == 3
+
+
+def test_a_lucky_score_on_motionless_takes_is_not_recommended(
+    cli, bundle, takes, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(choice, "like_chance", lambda _: None)
+    flags = "--data", takes, "--backend", "onnxruntime", "--out", tmp_path, "--json"
+    result = cli("calibrate", bundle, *flags)
+    assert (result.returncode, "no class holds motion" in warnings_of(result)) == (3, True)
 
 
 def test_an_accurate_model_that_fires_at_rest_is_not_recommended(

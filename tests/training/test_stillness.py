@@ -1,5 +1,4 @@
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,16 +7,11 @@ from rfcrate.capture import CaptureOptions
 from rfcrate.data import Entry, Example, read_data_set
 from rfcrate.recipe import load_recipe
 from rfcrate.signal import Hops
-from rfcrate.task import Task
-from rfcrate.training.stillness import motionless_classes
+from rfcrate.training.stillness import check_stillness
 
 
 def warnings_for(front_end, examples):
-    recipe, task = SimpleNamespace(front_end=front_end), Task(kind="classification", outputs=("",))
-    data = SimpleNamespace(
-        recipe=recipe, task=task, options=CaptureOptions(), train=examples, validation=[]
-    )
-    return motionless_classes(data)
+    return list(check_stillness(examples, front_end, CaptureOptions()).warnings)
 
 
 def wifi_warnings(folder):
@@ -45,5 +39,8 @@ def test_on_another_radio_the_takes_are_compared_with_those_of_rest():
     radar = load_recipe("a121-gesture").front_end
     takes = [take("tap", -20), take("tap", -29), take("wiggle", -29)]
     (warning,) = warnings_for(radar, [take("idle", -29), *takes])
-    assert "1 of 1 of 'wiggle'" in warning and "tap" not in warning
+    assert "1 of 1 takes of 'wiggle'" in warning and "tap" not in warning
+    assert not check_stillness(
+        [take("idle", -29), take("tap", -20), takes[2]], radar, CaptureOptions()
+    ).is_total
     assert warnings_for(radar, takes) == []  # with no rest, it cannot tell

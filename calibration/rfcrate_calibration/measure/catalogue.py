@@ -50,7 +50,7 @@ class Catalogue:
         return self.models[model.id]
 
     def add_findings(self, model_id: str, findings: Findings) -> None:
-        found = findings.model_dump(include={"warnings", "before_refit"}, exclude_defaults=True)
+        found = findings.model_dump(exclude={"held_out"}, exclude_defaults=True)
         self.models[model_id] = self.models[model_id].model_copy(update=found)
 
     def add_variant(self, variant: Variant, has_bundle: bool) -> Variant:

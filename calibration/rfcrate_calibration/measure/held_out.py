@@ -113,7 +113,8 @@ class HeldOut:
 
     def _training_and_validation(self, model: ModelInput) -> tuple[list[Entry], list[Entry]]:
         rows = [row for row in _scored(self._rows(model), [model]) if row.split != "test"]
-        train, validation = [], rows
+        train: list[Entry] = []
+        validation = rows
         if any(row.split != "validation" for row in rows):
             train, validation = model.validation_cut.apply(rows)
         unseen = _never_trained_on(validation, rows, model.findings.held_out)

@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from rfcrate.metrics import Doubt, like_chance
+from rfcrate.training.stillness import NO_MOTION
 from rfcrate_calibration.report import formatting
 from rfcrate_calibration.report.schema import (
     Figures,
@@ -53,6 +54,7 @@ class Candidate:
         figures = self.validation
         found = {
             "like chance": None if figures.chance is None else like_chance(dict(figures)),
+            "no motion": NO_MOTION if self.model.motionless else None,
             "fires at rest": self.rest.doubt if self.rest else None,
         }
         return {words: doubt for words, doubt in found.items() if doubt}

@@ -65,7 +65,7 @@ def _why_none(candidates: Sequence[Candidate], limits: Limits) -> Iterator[str]:
         return
     if all(each.doubts for each in candidates):
         faults = dict.fromkeys(words for each in candidates for words in each.doubts)
-        yield f"Every variant is ruled out, whatever the limits: {'; '.join(faults)}."
+        yield f"No limit is at fault. Every variant fails a check: {'; '.join(faults)}."
         return
     candidates = [each for each in candidates if not each.doubts]
     quickest = min(candidates, key=lambda each: each.latency.p95_ms)

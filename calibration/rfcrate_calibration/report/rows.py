@@ -19,7 +19,7 @@ class Line:
     variant: Variant
     row: Row
     missed_limit: str | None  # the limit that rules it out
-    is_unsound: bool  # like chance, or not quiet at rest
+    is_unsound: bool  # it has doubts, which no limit can lift
     is_on_front: bool  # the Pareto front: no other is both faster and more accurate
     is_chosen: bool
 

@@ -69,6 +69,7 @@ class ModelRecord(Settings):
     # By layer: the deviation of the validation outputs with that layer alone in INT8.
     sensitivity: dict[str, float] = Field(default_factory=dict)
     warnings: tuple[str, ...] = ()  # that its training gave about the data
+    motionless: bool = False  # no class that it was trained on stands out from rest
     before_refit: float | None = None  # the accuracy or error before it met the validation people
 
 

@@ -30,7 +30,7 @@ def require_recommendation(report: Report, out: Path) -> None:
         fix = "The report gives each one's reason. rfcrate doctor checks the back ends."
         raise RfcrateError(out / PAGE_NAME, "every variant failed", fix)
     if is_all_unsound(report):
-        cause = "no model is both better than chance and quiet at rest, so none is recommended"
+        cause = "no model is sound, so none is recommended"
         raise GateError(
             out / PAGE_NAME, cause, "Record what the warnings ask for, and train again."
         )

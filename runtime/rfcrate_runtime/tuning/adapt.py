@@ -19,6 +19,7 @@ from rfcrate.errors import InputError
 from rfcrate.io.files import refuse_overwrite
 from rfcrate.metrics import Doubt, like_chance
 from rfcrate.task import IDLE, Task
+from rfcrate.training.stillness import NO_MOTION, check_stillness
 from rfcrate_runtime.api.model import Model
 from rfcrate_runtime.bundle.format import Adaptation, Bundle
 from rfcrate_runtime.heads.adapted import fit_head
@@ -78,6 +79,8 @@ def adapt_file(
         adapted = adapt(original, model, examples)
     with Model(adapted.bundle, backend, threads) as adapted_model:
         doubts = _doubts(adapted, check_rest(adapted_model, examples))
+    if check_stillness(examples, manifest.front_end, options).is_total:
+        doubts.append(NO_MOTION)
     adapted.bundle.write(out)
     classes = adapted.bundle.manifest.task.outputs
     return AdaptSummary(
