@@ -14,7 +14,13 @@ from rfcrate.task import IDLE, Task, softmax
 from rfcrate_runtime.detector.events import Event, Reading, Reason, Rejection, Result
 from rfcrate_runtime.detector.sensor import Sensor
 from rfcrate_runtime.detector.settings import DetectorSettings, checked_sensitivity
-from rfcrate_runtime.detector.windows import EveryHop, EveryMotion, Window
+from rfcrate_runtime.detector.windows import (
+    EveryGesture,
+    EveryHop,
+    EveryMotion,
+    Window,
+    WindowChooser,
+)
 
 KEPT_REJECTIONS = 64
 # An open-set head. It takes a window and the model's probabilities [classes], and returns the
@@ -25,8 +31,9 @@ Judge = Callable[[Complexes, Floats], tuple[Floats, Floats]]
 class Detector(Sensor):
     """Takes hops in any chunking, and gives the same events. Not thread-safe.
 
-    A classifier runs once for each motion. With `preview` it also runs on every hop of a motion,
-    to keep `probabilities` fresh for a display; the events are the same.
+    A classifier runs once for each motion, and on some of its hops too if it must split it into
+    gestures. With `preview` it runs on every hop of a motion, to keep `probabilities` fresh for a
+    display; the events are the same.
 
     With a `judge`, a motion that is like none of the takes gives no event. Any thread may set
     `sensitivity` and `reject_unknown` at any time. The latter switches the judge on and off.
@@ -53,13 +60,20 @@ class Detector(Sensor):
         self._classifies = task.kind == "classification"
         self._preview = preview and self._classifies
         self._gated = self._classifies and front_end.measures_motion
-        chooser = EveryMotion if self._gated else EveryHop
-        self._chooser = chooser(settings, front_end)
+        self._chooser = self._new_chooser(front_end)
+        self._stale = False  # whether the hops being pushed are
         self._pending: Window | None = None  # chosen, but not yet shown to the model
         window_s = front_end.window_hops * front_end.hop_duration_s
         self._max_pending_s = window_s + settings.settle_s  # an older one is not worth reporting
         self._last_result: Event | Reading | None = None  # of this stretch
         self._ongoing_label: str | None = None  # already reported for the motion that goes on
+
+    def _new_chooser(self, front_end: FrontEnd) -> WindowChooser:
+        if not self._gated:
+            return EveryHop(self.settings, front_end)
+        if self.settings.durations_s.keys() & set(self.task.outputs):
+            return EveryGesture(self.settings, front_end, self.task.outputs, self._rate)
+        return EveryMotion(self.settings, front_end)
 
     @property
     def moving(self) -> bool:
@@ -83,6 +97,7 @@ class Detector(Sensor):
 
     def push(self, hops: Hops, stale: bool = False) -> list[Result]:
         """`stale` hops never run the model. The newest motion among them waits for a fresh hop."""
+        self._stale = stale
         results: list[Result] = []
         for tokens, end_s, motion_db, restarted in zip(
             hops.tokens, hops.end_s.tolist(), hops.motion_db.tolist(), hops.restarted, strict=True
@@ -102,12 +117,17 @@ class Detector(Sensor):
 
     def finish(self) -> list[Result]:
         """What the end of the stream completes. Any later hops start a new stretch."""
+        self._stale = False
         return self._end_stretch(stale=False)
 
     def _end_stretch(self, stale: bool) -> list[Result]:
         results: list[Result] = []
         if not stale:
             results += self._run_pending()  # before the stretch's last window takes its place
+        while window := self._chooser.flush(reported=self._last_result is not None):
+            self._pending = window
+            if not stale:
+                results += self._run_pending()
         if window := self._chooser.finish(reported=self._last_result is not None):
             self._pending = window
         if not stale:
@@ -189,6 +209,11 @@ class Detector(Sensor):
             scores = self._scores(self._chooser.latest())
             if scores is not None:
                 self.probabilities = softmax(scores, self.settings.temperature)
+
+    def _rate(self, tokens: Complexes) -> Floats | None:
+        """The probabilities by which a motion is split. The judge has no say in where it is cut."""
+        scores = None if self._stale else self._scores(tokens)
+        return None if scores is None else softmax(scores, self.settings.temperature)
 
     def _scores(self, tokens: Complexes) -> Floats | None:
         """The model's outputs for one window, or None if any of them is NaN or infinite."""

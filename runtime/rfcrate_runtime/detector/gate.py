@@ -25,6 +25,7 @@ class MotionGate:
         self._by_age: deque[float] = deque()
         self._by_level: list[float] = []
         self.is_open = False
+        self.excess_db = 0.0  # of the newest hop
         if settings.rest_db is not None:
             prior_hops = math.ceil(PRIOR_SHARE * self._capacity)
             self.reset_to([settings.rest_db] * prior_hops)
@@ -36,7 +37,7 @@ class MotionGate:
     def update(self, motion_db: float) -> float:
         """Takes one hop's level, sets `is_open`, and returns the decibels above rest."""
         if not math.isfinite(motion_db):
-            self.is_open = False
+            self.is_open, self.excess_db = False, 0.0
             return 0.0
         self._remember(motion_db)
         excess_db = motion_db - self._quantile()
@@ -44,6 +45,7 @@ class MotionGate:
         if self.is_open:
             threshold_db -= self._settings.hysteresis_db
         self.is_open = excess_db > max(threshold_db, 0.0)
+        self.excess_db = excess_db
         return excess_db
 
     def reset_to(self, rest_levels_db: Iterable[float]) -> None:

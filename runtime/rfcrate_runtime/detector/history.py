@@ -21,6 +21,8 @@ class History:
         self._tokens = np.zeros((self._capacity, *front_end.hop_shape), np.complex64)
         self._end_s = np.zeros(self._capacity)
         self._motion_db = np.zeros(self._capacity, np.float32)
+        self._frame_values = front_end.frame_values
+        self._patch_frames, self._hop_frames = front_end.patch_and_hop_frames
         self._count = 0
         self._first_visible = 0
 
@@ -50,6 +52,24 @@ class History:
         first = max(start, self._first_visible)
         stop = min(start + self._window_hops, self._count)
         return self._hops(first, stop).window(start - first, self._window_hops)
+
+    def alone(self, first: int, last: int, start: int) -> Complexes:
+        """The window from hop `start` on, had there been no signal but in hops `first` to `last`.
+
+        Patches overlap. The first tokens also hold frames of whatever came before, and the last
+        frames belong in tokens that are yet to come. So the tokens are laid out afresh.
+        """
+        hops = self._hops(max(first, self._first_visible), last + 1)
+        start -= last + 1 - len(hops)
+        if self._frame_values is None:
+            return hops.window(start, self._window_hops)
+        patches = hops.tokens.reshape(len(hops), self._patch_frames, self._frame_values)
+        frames = patches[:, -self._hop_frames :].reshape(-1, self._frame_values)
+        ends = (start + 1 + np.arange(self._window_hops)) * self._hop_frames
+        which = ends[:, None] + np.arange(-self._patch_frames, 0)  # [tokens, frames]
+        window = frames.take(which, axis=0, mode="clip")
+        window[(which < 0) | (which >= len(frames))] = 0
+        return window.reshape(self._window_hops, -1)
 
     def as_clip(self) -> Complexes:
         """The window that stands for all the hops, if they were a recording of their own."""

@@ -48,6 +48,7 @@ class MotionFinder:
         self.gate = MotionGate(settings, front_end.hop_duration_s)
         self.hops = 0
         self.current: Motion | None = None
+        self.noises = 0  # how often a steady level was taken for the new level at rest
         self._steady_db = settings.steady_db
         self._hop_s = front_end.hop_duration_s
         self._window_hops = front_end.window_hops
@@ -55,6 +56,13 @@ class MotionFinder:
         self._settle_hops = min(settle_hops, self._window_hops)
         self._levels_db: deque[float] = deque(maxlen=self._window_hops + 1)
         self._continue_until = -1  # a motion that starts by this hop continues the one before
+
+    @property
+    def may_be_noise(self) -> bool:
+        """Whether the motion in progress has been steady so far, as a fan would be."""
+        if self.current is None or not self.gate.is_open:
+            return False
+        return spread_db(list(self._levels_db)[-len(self.current) :]) < self._steady_db
 
     def push(self, motion_db: float) -> Motion | None:
         """Takes one hop's level, and returns the motion that this hop completes."""
@@ -109,6 +117,7 @@ class MotionFinder:
         # A level that is high but steady is new background noise, such as a fan.
         if spread_db(list(self._levels_db)) < self._steady_db:
             self.gate.reset_to(self._levels_db)
+            self.noises += 1
             return None
         self._continue_until = self.hops - 1 + self._settle_hops
         return motion

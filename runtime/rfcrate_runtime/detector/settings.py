@@ -28,6 +28,9 @@ class DetectorSettings(Settings):
     settle_s: Seconds = 0.5  # the gate must stay closed this long to end a motion
     min_strength_db_s: float = Field(default=0.0, ge=0)  # decibels above rest, times seconds
     refractory_s: Seconds = 1.0  # a motion that ends this soon after an event is part of it
+    # How long each gesture lasts, by label. With these, a motion is split into its gestures. A
+    # class that goes on, such as walking, has none.
+    durations_s: dict[str, Annotated[float, Field(ge=0.001, le=3600)]] = Field(default={})
 
     # Events
     temperature: float = Field(default=1.0, ge=0.01, le=100)  # divides the logits

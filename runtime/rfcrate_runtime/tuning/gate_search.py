@@ -14,6 +14,7 @@ from rfcrate.signal.front_end import FrontEnd
 from rfcrate_runtime.detector.gate import REST_QUANTILE
 from rfcrate_runtime.detector.motions import Motion, MotionFinder, spread_db
 from rfcrate_runtime.detector.settings import DetectorSettings
+from rfcrate_runtime.tuning.durations import with_durations
 from rfcrate_runtime.tuning.joined_clips import JoinedClips
 
 # The grid
@@ -74,7 +75,8 @@ def tune_gate(joined_clips: Sequence[JoinedClips], front_end: FrontEnd) -> Detec
         and trial.score >= best.score - SCORE_TOLERANCE
     ]
     # The highest threshold is the quietest at rest. The one below it leaves room for a stranger.
-    return ties[-2] if len(ties) > 1 else ties[0]
+    chosen = ties[-2] if len(ties) > 1 else ties[0]
+    return with_durations(chosen, joined_clips, front_end)
 
 
 def _run_trial(
