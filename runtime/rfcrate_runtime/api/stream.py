@@ -42,8 +42,8 @@ class Stream:
         self._new_detector = lambda: Detector(
             manifest.detector, manifest.task, front_end, infer, judge=judge
         )
+        self._detector: Detector = self._new_detector()
         self._new_pipeline = lambda: Pipeline(front_end, [self._detector], source, options)
-        self._detector = self._new_detector()
         self._queue: deque[Event | Reading] = deque(maxlen=max_queued_events)
         self.reset()
 

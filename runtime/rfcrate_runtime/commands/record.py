@@ -26,7 +26,11 @@ class Split(str, Enum):
 def record(
     source: Annotated[str, typer.Option(metavar="SRC", help=SOURCE_HELP)],
     labels: Annotated[
-        str, typer.Option(metavar="A,B", help="The gestures. Rest is recorded too, as idle.")
+        str,
+        typer.Option(
+            metavar="A,B",
+            help="The gestures; add other for motion to ignore. Rest is recorded too, as idle.",
+        ),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The data set to start or add to.")],
     takes: Annotated[

@@ -93,10 +93,10 @@ class Describer:
 
         # As in MiniRocket, each filter reads a few channels, and half of them respond only to
         # change. Each bias lies within the range of its filter's response to the takes.
-        taps = random.normal(size=(FILTER_TAPS, FILTERS))
+        taps: Floats = random.normal(size=(FILTER_TAPS, FILTERS))
         taps[:, ::2] -= taps[:, ::2].mean(axis=0)
         shape = channels.shape[1], FILTERS
-        mixes = random.normal(size=shape) * (random.random(shape) < 0.25)
+        mixes: Floats = random.normal(size=shape) * (random.random(shape) < 0.25)
         taps, mixes = as_float16(taps), as_float16(mixes)
         responses = _filter_responses(series, taps, mixes).reshape(-1, FILTERS)
         biases = responses.mean(axis=0) + responses.std(axis=0) * random.normal(0, 0.7, FILTERS)
@@ -187,7 +187,7 @@ def _lagged_covariance(series: Floats, weights: Floats) -> Floats:
 def _filter_responses(series: Floats, taps: Floats, mixes: Floats) -> Floats:
     """[windows, time, filters]. Each dilation has an equal share of the filters."""
     shares = np.split(np.arange(FILTERS), len(DILATIONS))
-    offsets = np.arange(FILTER_TAPS) - FILTER_TAPS // 2
+    offsets = [tap - FILTER_TAPS // 2 for tap in range(FILTER_TAPS)]
     responses = []
     for dilation, which in zip(DILATIONS, shares, strict=True):
         stacked = np.concatenate([_delayed(series, dilation * each) for each in offsets], axis=2)

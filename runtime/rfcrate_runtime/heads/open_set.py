@@ -29,7 +29,11 @@ from rfcrate_runtime.heads.take_space import TakeSpace
 PATTERN_SHRINKAGE, PROFILE_SHRINKAGE = 0.3, 0.05
 CLUSTER_WEIGHT = 0.3  # in the pattern test, beside the regression's 1
 VOTE_SCALE = 8.0  # the regression aims at 0 and 1; this makes its answers the size of logits
+# A head that votes can overrule the model, which happens most on unknown motion. So the logarithm
+# of the model's own probability counts in the pattern test, by this much times the vote.
+DOUBT_WEIGHT = 0.2
 _NEVER = -1e9  # the score for a class that has no takes
+_TINY = 1e-30
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +70,11 @@ class Scorer:
             membership=np.eye(classes, dtype=np.float32)[group_labels],
             coefficients=as_float16(space.ridge_inverse() @ in_group[::views]),
         )
+
+    @property
+    def has_takes(self) -> Bools:
+        """[classes]"""
+        return self.membership.sum(axis=0) > 0
 
     def score(self, windows: Statistics) -> tuple[Floats, Floats]:
         """The regression's answers [windows, classes], and the tests' [windows, classes, 2]."""
@@ -120,7 +129,8 @@ class OpenSetHead:
         """
         statistics = self.describer.describe(frames_of(window[None], self.front_end))
         (answers,), (tests,) = self.scorer.score(statistics)
-        has_takes = self.scorer.membership.any(axis=0)
+        tests[:, 0] += DOUBT_WEIGHT * self.vote * np.log(probabilities + _TINY)
+        has_takes = self.scorer.has_takes
         likeness = np.where(has_takes, self.likeness(tests), np.inf)
         return voted(probabilities, answers, has_takes, float(self.vote)), likeness
 
@@ -139,7 +149,7 @@ class OpenSetHead:
         scorer = Scorer.from_bytes(members, sizes)
         arrays = unpack(members, OpenSetHead.ARRAYS, sizes)
         head = OpenSetHead(front_end, describer, scorer, **arrays)
-        if head.spreads.min() <= 0 or not 0 <= head.vote <= 1 or not scorer.membership.any():
+        if head.spreads.min() <= 0 or not 0 <= head.vote <= 1 or not scorer.has_takes.any():
             raise ValueError("a value is out of range")
         return head
 
@@ -147,7 +157,7 @@ class OpenSetHead:
 def voted(probabilities: Floats, answers: Floats, has_takes: Bools, vote: float) -> Floats:
     """[..., classes]: a weighted geometric mean of the model's probabilities and the head's."""
     own = probabilities[..., has_takes]
-    logits = (1 - vote) * np.log(own + 1e-30) + vote * VOTE_SCALE * answers[..., has_takes]
+    logits = (1 - vote) * np.log(own + _TINY) + vote * VOTE_SCALE * answers[..., has_takes]
     result = probabilities.copy()
     result[..., has_takes] = own.sum(axis=-1, keepdims=True) * softmax(logits)
     return result

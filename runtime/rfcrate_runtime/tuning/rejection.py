@@ -69,7 +69,7 @@ class _Takes:
         tests of the class that it chose [takes, 2]. A class that gives no events fails both."""
         scorer = self.fit(~which)
         answers, tests = scorer.score(self.statistics[which, -1])
-        answers[:, ~scorer.membership.any(axis=0)] = -1
+        answers[:, ~scorer.has_takes] = -1
         tests[:, ~self.is_wanted] = -np.inf
         return answers, tests[range(len(tests)), answers.argmax(axis=1)]
 
@@ -133,9 +133,8 @@ def fit_rejection(
     unknown = _tests_of_left_out_classes(data)
     limits, spreads = _limits(tests[is_right], unknown, for_strangers)
     scorer = data.fit(np.ones(len(takes), bool))
-    has_takes = scorer.membership.any(axis=0)
     votes = probabilities is not None and _vote_is_harmless(
-        probabilities[moves], answers, labels, has_takes
+        probabilities[moves], answers, labels, scorer.has_takes
     )
     vote = np.array(VOTE if votes else 0, np.float32)
     head = OpenSetHead(front_end, describer, scorer, limits, spreads, vote)

@@ -184,6 +184,12 @@ def test_the_vote_mends_a_wrong_label_and_leaves_idle_alone():
     assert likeness[0] < 0 < likeness[1] < likeness[2]
 
 
+def test_the_models_doubt_lowers_the_likeness():
+    head, window = tuned(varied(gesture_clips(20))).head, gesture_clips(2)[1].hops.window(0, 12)
+    sure, doubtful = (head.judge(window, np.array([1 - p, p, 0]))[1][1] for p in (0.99, 0.001))
+    assert doubtful < sure - 1
+
+
 def test_the_head_does_not_vote_where_the_model_knows_better():
     """The label is in the sign of a trace that is lost in the noise, except to the model."""
     random, takes = np.random.default_rng(0), gesture_clips(120)
