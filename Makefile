@@ -31,7 +31,7 @@ $(BIN)/python:
 
 .venv/for-tests: pyproject.toml constraints.txt | $(BIN)/python
 	$(PIP) --only-binary tensorrt-rtx-cu13-libs,tensorrt-rtx-cu13-bindings \
-		--editable '.[train,openvino,mqtt,hdf5,dev$(BUILDER)]'
+		--editable '.[train,openvino,mqtt,web,hdf5,dev$(BUILDER)]'
 	touch $@ .venv/for-demo
 
 system-packages:

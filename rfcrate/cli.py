@@ -20,6 +20,7 @@ EXTRA_OF_MODULE = {
     **dict.fromkeys(["torch", "onnx", "safetensors", "matplotlib", "scipy", "sklearn"], "train"),
     "openvino": "openvino",
     "paho": "mqtt",
+    "tornado": "web",
 }
 HELP_SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 

@@ -24,7 +24,7 @@ FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync --hide-scrollbars --remote-debugging-pipe"
 )
-NO_NETWORK = "--host-resolver-rules=MAP * ~NOTFOUND"
+NO_NETWORK = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
 TIMEOUT_S = 120
 
 
@@ -51,19 +51,42 @@ class Browser:
         self._process, self._unread, self._events, self._session = process, b"", [], {}
         target = self._call("Target.createTarget", url="about:blank")
         self._session = self._call("Target.attachToTarget", flatten=True, **target)
-        for domain in ("Page", "Network", "Log"):
+        for domain in ("Page", "Network", "Log", "Runtime"):
             self._call(f"{domain}.enable")
 
-    def open(self, path, width=1200, dark=False):
-        self._width, self._url = width, path.resolve().as_uri()
-        screen = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
-        self._call("Emulation.setDeviceMetricsOverride", **screen)
-        scheme = {"name": "prefers-color-scheme", "value": "dark" if dark else "light"}
-        self._call("Emulation.setEmulatedMedia", features=[scheme])
+    def open(self, page, width=1200, dark=False):
+        """`page` is a file's path, or a URL on 127.0.0.1."""
+        self._url = page if isinstance(page, str) else page.resolve().as_uri()
+        self.set_screen(width, dark)
         self._events.clear()
         self._call("Page.navigate", url=self._url)
         while not self._seen("Page.loadEventFired"):
             self._events.append(self._receive())
+
+    def set_screen(self, width, dark=False):
+        self._width = width
+        screen = {"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": False}
+        self._call("Emulation.setDeviceMetricsOverride", **screen)
+        scheme = {"name": "prefers-color-scheme", "value": "dark" if dark else "light"}
+        self._call("Emulation.setEmulatedMedia", features=[scheme])
+
+    def press(self, key, code):
+        for kind in ("rawKeyDown", "keyUp"):
+            self._call("Input.dispatchKeyEvent", type=kind, key=key, windowsVirtualKeyCode=code)
+
+    def accessible_names(self):
+        """(role, name) of all that a screen reader is given."""
+        nodes = self._call("Accessibility.getFullAXTree")["nodes"]
+        named = [node for node in nodes if not node["ignored"] and "name" in node]
+        return {(node["role"]["value"], node["name"]["value"]) for node in named}
+
+    def requested_urls(self):
+        urls = {each["request"]["url"] for each in self._seen("Network.requestWillBeSent")}
+        return {url for url in urls if not url.startswith("data:")}
+
+    def errors(self):
+        logged = [each["entry"]["text"] for each in self._seen("Log.entryAdded")]
+        return logged + self._seen("Runtime.exceptionThrown")
 
     def evaluate(self, expression):
         reply = self._call("Runtime.evaluate", expression=expression, returnByValue=True)
@@ -74,9 +97,8 @@ class Browser:
         """The page fits its width, holds no script, asks for nothing else and logs no error."""
         assert self.evaluate("document.documentElement.scrollWidth") <= self._width
         assert self.evaluate("document.scripts.length") == 0
-        urls = {each["request"]["url"] for each in self._seen("Network.requestWillBeSent")}
-        assert {url for url in urls if not url.startswith("data:")} == {self._url}
-        assert [each["entry"]["text"] for each in self._seen("Log.entryAdded")] == []
+        assert self.requested_urls() == {self._url}
+        assert self.errors() == []
 
     def screenshot(self, path, top=0, height=None):
         """A PNG of the whole page, or of `height` pixels from `top`."""

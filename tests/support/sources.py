@@ -13,6 +13,13 @@ from rfcrate_runtime.sources import Source
 PATIENCE_S = 30  # only a failing test waits this long
 
 
+def wait_for(condition):
+    deadline = time.monotonic() + PATIENCE_S
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
 def read_until(source, done):
     """Everything read until `done(data)`."""
     data, deadline_s = b"", time.monotonic() + PATIENCE_S

@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 from contextlib import ExitStack, closing
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from rfcrate.errors import InputError
+from rfcrate.io.console import note, warn
+
 if TYPE_CHECKING:
     from rfcrate_runtime.outputs.base import Output
+    from rfcrate_runtime.outputs.monitor import Monitor
 
 SOURCE_HELP = (
     "A file, - for standard input, serial:///dev/ttyUSB0?baud=921600, COM3, udp://HOST:PORT, "
@@ -27,6 +32,21 @@ MqttUrl = Annotated[
         "--mqtt", metavar="URL", help="Also publish to mqtt://[USER:PASSWORD@]HOST[:PORT][/TOPIC]."
     ),
 ]
+HomeAssistant = Annotated[
+    bool, Option("--home-assistant", help="With --mqtt: appear in Home Assistant as a device.")
+]
+DeviceName = Annotated[
+    str | None,
+    Option("--name", metavar="NAME", help="That device's name and id. Default: this machine's."),
+]
+WebAddress = Annotated[
+    str | None,
+    Option(
+        "--web",
+        metavar="[HOST:]PORT",
+        help="Serve a live page: 8080 to this machine, 0.0.0.0:8080 to others too, with a token.",
+    ),
+]
 
 
 def open_json_lines(stack: ExitStack, is_live: bool) -> Output:
@@ -35,11 +55,49 @@ def open_json_lines(stack: ExitStack, is_live: bool) -> Output:
     return stack.enter_context(closing(LiveJsonLines() if is_live else JsonLines()))
 
 
-def open_network_outputs(stack: ExitStack, mqtt: str | None) -> list[Output]:
-    """Those that the user asked for. `stack` closes them."""
-    outputs: list[Output] = []
-    if mqtt is not None:
+@dataclass(frozen=True)
+class NetworkOptions:
+    mqtt: str | None
+    home_assistant: bool
+    name: str | None
+    web: str | None
+
+    def __post_init__(self) -> None:
+        if self.home_assistant and self.mqtt is None:
+            fix = "Add --mqtt with the broker that Home Assistant uses."
+            raise InputError("--home-assistant", "needs a broker", fix)
+        if self.name is not None and not self.home_assistant:
+            raise InputError("--name", "names a device in Home Assistant", "Add --home-assistant.")
+
+    def open(self, stack: ExitStack, monitor: Monitor, realtime: bool) -> list[Output]:
+        """The outputs that the user asked for. `stack` closes them."""
+        outputs: list[Output] = [monitor] if self.home_assistant or self.web is not None else []
+        if self.mqtt is not None:
+            outputs.append(stack.enter_context(closing(self._publisher(self.mqtt, monitor))))
+        if self.web is not None:
+            outputs.append(stack.enter_context(closing(_page(self.web, monitor))))
+            if not monitor.source.live and not realtime:
+                warn("the page ends with the file, which is read flat out. Add --realtime")
+        return outputs
+
+    def _publisher(self, url: str, monitor: Monitor) -> Output:
+        from rfcrate_runtime.outputs.home_assistant import HomeAssistantPublisher
         from rfcrate_runtime.outputs.mqtt import Broker, MqttPublisher
 
-        outputs.append(stack.enter_context(closing(MqttPublisher(Broker.parse(mqtt)))))
-    return outputs
+        if not self.home_assistant:
+            return MqttPublisher(Broker.parse(url))
+        publisher = HomeAssistantPublisher(Broker.parse(url), monitor, self.name)
+        device = publisher.device
+        note(f"Home Assistant: the device '{device.name}', under {device.topic('')}")
+        return publisher
+
+
+def _page(address: str, monitor: Monitor) -> Output:
+    from rfcrate_runtime.outputs.web.access import Access
+    from rfcrate_runtime.outputs.web.page import LivePage
+
+    access = Access.parse(address)
+    page = LivePage(access, monitor)
+    hint = " (this machine's IP address works too)" if access.is_everywhere else ""
+    note(f"live page: {page.url}{hint}")
+    return page

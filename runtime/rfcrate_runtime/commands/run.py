@@ -9,13 +9,16 @@ from typing import TYPE_CHECKING
 from rfcrate.commands.options import Mac, Order, Rate, Values
 from rfcrate.io.console import note
 from rfcrate_runtime.commands.live_options import (
+    DeviceName,
     Follow,
+    HomeAssistant,
     JsonInTerminal,
     MqttUrl,
+    NetworkOptions,
     Realtime,
     SourceSpec,
+    WebAddress,
     open_json_lines,
-    open_network_outputs,
 )
 from rfcrate_runtime.commands.options import (
     BackendName,
@@ -47,11 +50,15 @@ def run(
     mqtt: MqttUrl = None,
     sensitivity: Sensitivity = None,
     no_reject: NoReject = False,
+    web: WebAddress = None,
+    home_assistant: HomeAssistant = False,
+    name: DeviceName = None,
 ) -> None:
     """Turn a radio's packets, live or recorded, into events.
 
     Example: rfcrate run wave.rfc --source serial:///dev/ttyUSB0?baud=921600
     """
+    network = NetworkOptions(mqtt, home_assistant, name, web)
     with ExitStack() as stack:
         # While the model loads there is no loop to stop, so Ctrl-C simply exits.
         stack.enter_context(on_stop_signal(sys.exit))
@@ -61,6 +68,7 @@ def run(
         from rfcrate_runtime.detector import Detector
         from rfcrate_runtime.live.loop import Loop
         from rfcrate_runtime.live.pace import choose_pace
+        from rfcrate_runtime.outputs.monitor import Monitor
         from rfcrate_runtime.pipeline import Pipeline
         from rfcrate_runtime.sources import open_source
 
@@ -75,7 +83,7 @@ def run(
             settings, manifest.task, front_end, model.infer, preview=has_view, judge=model.judge
         )
         pipeline = Pipeline(front_end, [detector], opened.name, options)
-        outputs = open_network_outputs(stack, mqtt)
+        outputs = network.open(stack, Monitor(opened, pipeline, detector, bundle.name), realtime)
         note(f"{bundle}: {model.info.describe_backend()}")
         if has_view:
             from rfcrate_runtime.outputs.terminal import LiveView

@@ -10,13 +10,16 @@ from typing import TYPE_CHECKING
 from rfcrate.commands.options import Mac, Order, Rate, Values
 from rfcrate.io.console import note
 from rfcrate_runtime.commands.live_options import (
+    DeviceName,
     Follow,
+    HomeAssistant,
     JsonInTerminal,
     MqttUrl,
+    NetworkOptions,
     Realtime,
     SourceSpec,
+    WebAddress,
     open_json_lines,
-    open_network_outputs,
 )
 from rfcrate_runtime.commands.signals import on_stop_signal
 
@@ -35,11 +38,15 @@ def watch(
     values: Values = None,
     order: Order = None,
     mqtt: MqttUrl = None,
+    web: WebAddress = None,
+    home_assistant: HomeAssistant = False,
+    name: DeviceName = None,
 ) -> None:
     """Show whether a WiFi radio sees motion, and is ready to record. It needs no model.
 
     Example: rfcrate watch --source serial:///dev/ttyUSB0
     """
+    network = NetworkOptions(mqtt, home_assistant, name, web)
     with ExitStack() as stack:
         # While the imports load there is no loop to stop, so Ctrl-C simply exits.
         stack.enter_context(on_stop_signal(sys.exit))
@@ -47,6 +54,7 @@ def watch(
         from rfcrate.capture import CaptureOptions
         from rfcrate_runtime.live.loop import Loop
         from rfcrate_runtime.live.pace import choose_pace
+        from rfcrate_runtime.outputs.monitor import Monitor
         from rfcrate_runtime.outputs.watch_view import VerdictNotes, WatchView
         from rfcrate_runtime.sources import open_source
         from rfcrate_runtime.watch_pipeline import WatchPipeline
@@ -54,7 +62,7 @@ def watch(
         options = CaptureOptions(mac, rate, values=values, order=order)
         opened = stack.enter_context(open_source(source, follow=follow))
         pipeline = WatchPipeline(opened, options)
-        outputs = open_network_outputs(stack, mqtt)
+        outputs = network.open(stack, Monitor(opened, pipeline), realtime)
         if sys.stdout.isatty() and not as_json:
             outputs.append(stack.enter_context(closing(WatchView(pipeline))))
         else:

@@ -142,7 +142,7 @@ class Loop:
         states: list[Result] = []
         for packets in backlog.held:
             for piece in pieces(packets, self._pipeline.front_end.hop_duration_s):
-                hops = self._pipeline.tokenise(piece)
+                hops = self._tokenise(piece)
                 results = self._pipeline.detect(piece, hops)
                 states += [each for each in results if isinstance(each, MotionState)]
                 events = [each for each in results if not isinstance(each, MotionState)]
@@ -159,12 +159,17 @@ class Loop:
             if lag_s is None:
                 return
             self._arrived_s = self._pace.now_s() - lag_s
-            hops = self._pipeline.tokenise(piece)
+            hops = self._tokenise(piece)
             is_stale = lag_s > MAX_LAG_S
             if is_stale:
                 self._stale_until_s = self._pipeline.time_s
             self._report(self._pipeline.detect(piece, hops, is_stale), self._arrived_s)
             self._show(hops)
+
+    def _tokenise(self, packets: Packets) -> Hops:
+        for output in self._outputs:
+            output.packets(packets)
+        return self._pipeline.tokenise(packets)
 
     def _show(self, hops: Hops) -> None:
         if len(hops):

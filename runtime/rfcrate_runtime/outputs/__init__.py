@@ -1,1 +1,1 @@
-"""Where the loop's events go: JSON lines, a live view in the terminal, an MQTT broker."""
+"""Where the loop's events go: JSON lines, the terminal, a live page, MQTT and Home Assistant."""

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from dataclasses import asdict
 from typing import Any
 
+from rfcrate.capture import Packets
 from rfcrate.signal import Hops
 from rfcrate_runtime.detector import Result
 from rfcrate_runtime.detector.verdict import Condition
@@ -20,6 +21,9 @@ class Output(ABC):
     @abstractmethod
     def event(self, event: Result) -> None:
         """Called for each result of any of the pipeline's sensors."""
+
+    def packets(self, packets: Packets) -> None:  # noqa: B027
+        """The packets that are about to go to the sensors. There is at least one."""
 
     def hops(self, hops: Hops) -> None:  # noqa: B027
         """The tokens that have just gone to the sensors."""

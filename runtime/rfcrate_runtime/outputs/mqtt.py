@@ -8,7 +8,7 @@ import os
 import queue
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from urllib.parse import unquote, urlsplit
 
@@ -17,7 +17,7 @@ from rfcrate.io.console import note, warn
 from rfcrate_runtime.detector import MotionState, Result
 from rfcrate_runtime.detector.events import seconds_left
 from rfcrate_runtime.outputs.base import Output, as_json
-from rfcrate_runtime.outputs.mqtt_connection import PASSWORD_VARIABLE, POLL_S, Connection
+from rfcrate_runtime.outputs.mqtt_connection import PASSWORD_VARIABLE, POLL_S, Connection, Message
 from rfcrate_runtime.pipeline import StreamStats
 
 DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
@@ -79,8 +79,9 @@ class MqttPublisher(Output):
         self._state: MotionState | None = None  # the newest
         self._lost_state: MotionState | None = None
         self._waiting: queue.Queue[tuple[float, Result]] = queue.Queue(MAX_WAITING)
+        self._answered_s = -math.inf
         self._is_closing = threading.Event()
-        connection = Connection(broker, clock)
+        connection = self._connect()
         self._is_connected = True
         self._thread = threading.Thread(target=self._work, args=[connection], daemon=True)
         self._thread.start()
@@ -103,6 +104,18 @@ class MqttPublisher(Output):
         if unpublished := self._events - self._published:
             warn(f"{self._broker}: events not published: {unpublished}")
 
+    def _connect(self) -> Connection:
+        return Connection(self._broker, self._clock)
+
+    def _messages(self, event: Result) -> Iterator[Message]:
+        yield Message(self._broker.topic, json.dumps(as_json(event)))
+
+    def _keep_up(self, connection: Connection) -> None:
+        """For a subclass: called before each event, and several times a second between them."""
+
+    def _leave(self, connection: Connection) -> None:
+        """For a subclass: called before a sound connection is closed."""
+
     def _enqueue(self, event: Result) -> None:
         if not self._is_connected or self._waiting.full():
             self._lose(event)
@@ -118,6 +131,7 @@ class MqttPublisher(Output):
         while connection:
             try:
                 self._send_until_closed(connection)
+                self._leave(connection)
             except ConnectionError:
                 connection.reset()
                 self._is_connected = False
@@ -129,30 +143,37 @@ class MqttPublisher(Output):
                 return
 
     def _send_until_closed(self, connection: Connection) -> None:
-        answered_s = -math.inf
+        self._answered_s = -math.inf
         while not (self._is_closing.is_set() and self._waiting.empty()):
             try:
                 deadline_s, event = self._waiting.get(timeout=POLL_S)
             except queue.Empty:
                 connection.keep_alive()
+                self._keep_up(connection)
                 continue
             try:
-                if self._clock() - answered_s > ANSWER_HOLDS_S:
-                    connection.require_answer()
-                if self._clock() + ACKNOWLEDGE_S < deadline_s:
-                    connection.publish(json.dumps(as_json(event)), deadline_s)
-                    self._published += 1
-                    answered_s = self._clock()
+                self._keep_up(connection)
+                self._send(connection, event, deadline_s)
             except ConnectionError:
                 self._lose(event)
                 raise
+
+    def _send(self, connection: Connection, event: Result, deadline_s: float) -> None:
+        for message in self._messages(event):
+            if self._clock() - self._answered_s > ANSWER_HOLDS_S:
+                connection.require_answer()
+            if self._clock() + ACKNOWLEDGE_S >= deadline_s:
+                return
+            connection.publish(message, deadline_s)
+            self._answered_s = self._clock()
+        self._published += 1
 
     def _reconnect(self) -> Connection | None:
         """None if the publisher is closed first."""
         retry_s = MIN_RETRY_S
         while not self._is_closing.wait(retry_s):
             try:
-                connection = Connection(self._broker, self._clock)
+                connection = self._connect()
             except InputError:
                 retry_s = min(2 * retry_s, MAX_RETRY_S)
                 continue

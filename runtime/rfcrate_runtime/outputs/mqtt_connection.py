@@ -7,13 +7,15 @@ that misses an answer is reset and never used again.
 
 from __future__ import annotations
 
+import math
 import socket
 import struct
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from paho.mqtt.client import Client
+from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
 from rfcrate.errors import InputError
@@ -26,21 +28,34 @@ PASSWORD_VARIABLE = "RFCRATE_MQTT_PASSWORD"  # unlike the URL, it is not in the 
 CONNECT_TIMEOUT_S = 5.0
 KEEPALIVE_S = 10  # an idle link that has failed is noticed within twice this
 POLL_S = 0.1
+MAX_INBOX = 100
+
+
+class Message(NamedTuple):
+    topic: str
+    payload: str
+    is_retained: bool = False
 
 
 class Connection:
     """Waits for the broker's answer, so that a wrong address or password fails at once.
 
     Its methods raise ConnectionError once the link has failed. One thread uses it at a time.
+    The broker publishes the `will` if the connection ends without `close`.
     """
 
-    def __init__(self, broker: Broker, clock: Callable[[], float]) -> None:
+    def __init__(
+        self, broker: Broker, clock: Callable[[], float], will: Message | None = None
+    ) -> None:
+        self.inbox: deque[Message] = deque(maxlen=MAX_INBOX)  # from the subscribed topics
         self._topic, self._clock = broker.topic, clock
         self._client = client = Client(CallbackAPIVersion.VERSION2)
         if broker.user is not None:
             client.username_pw_set(broker.user, broker.password)
         if broker.scheme == "mqtts":
             client.tls_set()
+        if will:
+            client.will_set(will.topic, will.payload, qos=1, retain=will.is_retained)
         answers: list[Any] = []
         client.on_connect = lambda _client, _data, _flags, reason, _more: answers.append(reason)
         fix = "Check the address, and that the broker is running."
@@ -62,20 +77,29 @@ class Connection:
         if self._client.loop(timeout_s) != MQTTErrorCode.MQTT_ERR_SUCCESS:
             raise ConnectionError
 
+    def subscribe(self, topics: list[str]) -> None:
+        def receive(_client: Client, _data: object, message: MQTTMessage) -> None:
+            payload = message.payload.decode(errors="replace")
+            self.inbox.append(Message(message.topic, payload, bool(message.retain)))
+
+        self._client.on_message = receive
+        self._client.subscribe([(topic, 0) for topic in topics])
+
     def require_answer(self) -> None:
         """paho has no call for a ping. Leaving a topic that was never joined does as well."""
         answers: list[object] = []
         self._client.on_unsubscribe = lambda *answer: answers.append(answer)
+        deadline_s = self._clock() + MAX_AGE_S
         self._client.unsubscribe(self._topic)
-        self._wait_for(lambda: bool(answers), self._clock() + MAX_AGE_S)
+        self._wait_for(lambda: bool(answers), deadline_s)
 
-    def publish(self, payload: str, deadline_s: float) -> None:
+    def publish(self, message: Message, deadline_s: float = math.inf) -> None:
         """Returns once the broker has acknowledged it."""
         deadline_s = min(deadline_s, self._clock() + MAX_AGE_S)
-        message = self._client.publish(self._topic, payload, qos=1)
-        if message.rc != MQTTErrorCode.MQTT_ERR_SUCCESS:
+        sent = self._client.publish(message.topic, message.payload, 1, message.is_retained)
+        if sent.rc != MQTTErrorCode.MQTT_ERR_SUCCESS:
             raise ConnectionError
-        self._wait_for(message.is_published, deadline_s)
+        self._wait_for(sent.is_published, deadline_s)
 
     def reset(self) -> None:
         """Closing with a linger of zero makes the system discard what it has not yet delivered."""

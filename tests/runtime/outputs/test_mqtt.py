@@ -1,13 +1,7 @@
 """Against a real mosquitto on loopback."""
 
-import getpass
 import json
-import os
 import queue
-import shutil
-import socket
-import subprocess
-import time
 from contextlib import closing
 
 import pytest
@@ -19,53 +13,9 @@ from paho.mqtt.client import CallbackAPIVersion, Client
 from rfcrate_runtime import Event
 from rfcrate_runtime.detector import MotionState
 from rfcrate_runtime.outputs.mqtt import Broker, MqttPublisher
+from tests.support.mosquitto import PASSWORD, QUOTED
 from tests.support.relay import Relay
-
-MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin:/usr/local/sbin")
-PASSWORD, QUOTED = "s3cret/@#", "s3cret%2F%40%23"
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-class Mosquitto:
-    def __init__(self, folder):
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            self.port = free.getsockname()[1]
-        self.config, passwords = folder / "mosquitto.conf", folder / "passwords"
-        subprocess.run(["mosquitto_passwd", "-b", "-c", passwords, "me", PASSWORD], check=True)
-        self.config.write_text(
-            f"user {getpass.getuser()}\nlistener {self.port} 127.0.0.1\npassword_file {passwords}\n"
-        )
-
-    def start(self):
-        self.process = subprocess.Popen([MOSQUITTO, "-c", self.config], stderr=subprocess.DEVNULL)
-        wait_for(self.is_listening)
-
-    def is_listening(self):
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self.port)) == 0
-
-    def stop(self):
-        self.process.terminate()
-        self.process.wait()
-
-    def url(self, password=QUOTED, topic=""):
-        return f"mqtt://me:{password}@127.0.0.1:{self.port}/{topic}"
-
-
-@pytest.fixture
-def broker(tmp_path):
-    if not MOSQUITTO:
-        pytest.skip("needs the mosquitto broker (apt-get install mosquitto)")
-    broker = Mosquitto(tmp_path)
-    broker.start()
-    yield broker
-    broker.stop()
+from tests.support.sources import wait_for
 
 
 @pytest.fixture
