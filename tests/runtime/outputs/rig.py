@@ -40,11 +40,11 @@ class Rig:
         name = model and "toy.rfc"
         self.monitor = Monitor(self.source, self.pipeline, self.detector, name, lambda: self.now_s)
 
-    def play(self, *outputs):
-        """The gesture. Afterwards a second and more has passed on the rig's clock."""
+    def play(self, *outputs, then_s=1.5):
+        """The gesture, in no time on the rig's clock, and then a wait."""
         self.source.data, self.source.position = self._gesture, 0
         Loop(self.source, self.pipeline, Pace(), [self.monitor, *outputs]).run()
-        self.wait(1.5, *outputs)
+        self.wait(then_s, *outputs)
 
     def wait(self, seconds, *outputs):
         self.now_s += seconds

@@ -85,7 +85,9 @@ def entities(retained):
 
 def test_a_loop_is_one_device_whose_events_alone_are_not_retained(rig, start, listen):
     listener, loop = listen(), rig()
-    loop.play(start(loop))
+    loop.play(start(loop), then_s=0)
+    listener.expect("rfcrate/desk/motion", "ON")
+    loop.wait(1.5)
     wait_for(lambda: listener.heard("rfcrate/desk/gesture"))
     wait_for(lambda: listener.heard("rfcrate/desk/packet_rate")[-1].isdigit())
     [line], [event] = (listener.heard(f"rfcrate/{topic}") for topic in ("events", "desk/gesture"))
@@ -94,7 +96,6 @@ def test_a_loop_is_one_device_whose_events_alone_are_not_retained(rig, start, li
     order = [(each.topic, each.payload.decode()) for each in listener.messages]
     assert order.index((AVAILABILITY, "online")) < order.index(("rfcrate/desk/gesture", event))
     listener.expect("rfcrate/desk/motion", "OFF")
-    assert "ON" in listener.heard("rfcrate/desk/motion")
 
     retained = listen().retained()
     found = entities(retained)

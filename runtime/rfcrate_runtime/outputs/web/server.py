@@ -148,7 +148,7 @@ class _Guarded(RequestHandler):
         self.set_header("Content-Type", "text/plain; charset=utf-8")
         self.finish(reason)
 
-    def log_exception(self, *exception: Any) -> None:  # type: ignore[override]
+    def log_exception(self, *exception: Any) -> None:
         """A bad request is its sender's concern, and must not fill the terminal."""
         if not isinstance(exception[1], HTTPError):
             super().log_exception(*exception)
