@@ -66,8 +66,9 @@ class PlainArrays:
         if len(long_axes) != 1 or len(lengths) > 3:
             raise self._unclear_axes(array)
         length = lengths.pop(long_axes[0])
-        # Read by mistake, [subcarriers, time] would be a few packets of very many subcarriers.
-        if self._found is None and packets < length and length not in _ROW_LENGTHS:
+        # Read by mistake, [subcarriers, time] would have a number of subcarriers that no radio has.
+        may_be_transposed = packets < length or packets in _ROW_LENGTHS
+        if self._found is None and may_be_transposed and length not in _ROW_LENGTHS:
             raise self._unclear_axes(array)
         antennas, streams, *_ = *lengths, 1, 1
         rows = np.moveaxis(rows, 1 + long_axes[0], -2)

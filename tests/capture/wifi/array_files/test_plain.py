@@ -87,12 +87,13 @@ def test_an_array_that_a_reconnection_cuts_is_dropped():
         (npy(esp32_rows(CSI)), {"values": "qi", "order": "centred"}, "--order fft"),
         (npy(channel(30, 500)), {}, "packets first"),
         (npy(channel(3, 30, 500)), {}, "packets first"),
+        (npy(channel(128, 84)), {}, "packets first"),
         (npy(CSI) + npy(CSI[:, :52]), {}, "another kind"),
         (npy(CSI), {"mac": "02:00:00:00:00:01"}, "Leave out --mac"),
         (npz(a=CSI, b=CSI), {}, r"found a \[20, 64\], b"),
         (npz(csi=CSI, time_s=np.full(20, np.nan)), {}, "not finite"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_what_is_unclear_is_refused(read, data, options, message):
     with pytest.raises(InputError, match=message):
