@@ -15,7 +15,6 @@ from rfcrate.capture.wifi.text.esp32_lines import MARKER as ESP32_LINE_MARKER
 from rfcrate.capture.wifi.transmitters import OTHER_TRANSMITTER
 from rfcrate.errors import InputError
 from rfcrate.signal import Hops, WifiFrontEnd
-from rfcrate_runtime.detector import Result
 from rfcrate_runtime.detector.motion_sensor import MotionSensor
 from rfcrate_runtime.detector.reception import Reception
 from rfcrate_runtime.detector.verdict import Condition, Evidence, judge
@@ -65,13 +64,6 @@ class WatchPipeline(Pipeline):
         self._times_s.extend(packets.time_s.tolist())
         self._heard_at_s = self._clock() if len(packets) else self._heard_at_s
         return super().tokenise(packets)
-
-    def finish(self) -> list[Result]:
-        """Whoever follows a live radio must not be left in a motion that never ends."""
-        results = super().finish()
-        if self._source.live and self.sensor.state == "motion":
-            results += self.sensor.stall(self.time_s)
-        return results
 
     def require_signal(self) -> None:
         """The motion sensor needs no hops, and may yet answer in `finish`."""

@@ -53,15 +53,17 @@ class Rejection:
     end_s: float
 
 
-State = Literal["motion", "still", "unknown"]  # unknown: the packets have stopped
+MotionOrStill = Literal["motion", "still"]
+State = MotionOrStill | Literal["unknown"]  # unknown: the packets have stopped
 
 
 @dataclass(frozen=True)
 class MotionState:
     """Whether anything moves, from `time_s` until the next of these."""
 
-    state: State
+    state: MotionOrStill
     time_s: float
+    radio_silent: bool = False  # the motion was not seen to end: the packets stopped
     time: str | None = field(default=None, compare=False, repr=False, kw_only=True)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from rfcrate.capture import Layout, Packets
 from rfcrate.signal.wifi.motion import MOTION_DB, STILL_DB, MotionLevel, MotionMeter
-from rfcrate_runtime.detector.events import MotionState, Result, State
+from rfcrate_runtime.detector.events import MotionOrStill, MotionState, Result, State
 from rfcrate_runtime.detector.sensor import Sensor
 
 REMEMBERED_LEVELS = 6000  # ten minutes
@@ -33,19 +33,23 @@ class MotionSensor(Sensor):
         return self._changes(self._meter.finish()) if self._meter else []
 
     def stall(self, time_s: float) -> list[Result]:
+        """Ends a motion, or a lamp that follows it would stay on while the radio is away."""
         self._meter = None
-        if self.state in (None, "unknown"):
+        if self.state is None:
             return []
-        self.state = "unknown"
+        was_moving, self.state = self.state == "motion", "unknown"
+        if not was_moving:
+            return []
         self.events += 1
-        return [MotionState(self.state, time_s)]
+        return [MotionState("still", time_s, radio_silent=True)]
 
     def _changes(self, levels: Iterable[MotionLevel]) -> list[Result]:
         changes: list[Result] = []
         for level in levels:
             threshold_db = STILL_DB if self.state == "motion" else MOTION_DB
-            state: State = "motion" if level.above_rest_db > threshold_db else "still"
-            if state != self.state:
+            state: MotionOrStill = "motion" if level.above_rest_db > threshold_db else "still"
+            reported = "still" if self.state == "unknown" else self.state
+            if state != reported:
                 # The first level is of the stream's opening, so its state dates from there.
                 changes.append(MotionState(state, level.time_s if self.state else 0.0))
             if (self.state or state) == "motion":

@@ -42,6 +42,8 @@ def as_json(event: Result) -> dict[str, Any]:
     fields = asdict(event)
     if event.time is None:
         del fields["time"]
+    if not fields.get("radio_silent", True):
+        del fields["radio_silent"]
     for key, decimals in _DECIMALS.items():
         if key in fields:
             fields[key] = round(fields[key], decimals)

@@ -35,7 +35,8 @@ class WatchView(Output):
 
     def event(self, event: Result) -> None:
         if isinstance(event, MotionState):
-            self._panel.console.print(Text(f"{event.time_s:9.1f} s  ").append(event.state, "bold"))
+            words = "radio silent" if event.radio_silent else event.state
+            self._panel.console.print(Text(f"{event.time_s:9.1f} s  ").append(words, "bold"))
 
     def hops(self, hops: Hops) -> None:
         self._panel.add_frames(self._pipeline.front_end.picture(hops.tokens))

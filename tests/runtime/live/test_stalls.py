@@ -108,14 +108,15 @@ def test_a_loop_that_was_blocked_drops_the_event_that_waited(drive, streams):
 def test_watch_leaves_a_motion_when_the_radio_goes(drive, streams, name):
     log, stats = drive(streams[name], watch=True)
     states = [each.state for each in log.events]
-    assert states == ["still", "motion", "unknown", "still", "motion", "still"]
+    assert states == ["still", "motion", "still", "motion", "still"]
+    assert [each.radio_silent for each in log.events] == [False, False, True, False, False]
     assert log.times_s[2] == pytest.approx(CUT / 10 + 1, abs=0.3) and stats.stalls == 1
     assert all(each.time for each in log.events)
 
 
-def test_watch_does_not_end_in_a_motion(drive, streams):
+def test_the_end_of_a_pipe_is_no_change_of_state(drive, streams):
     log, _ = drive(streams["unbroken"][:60], watch=True)
-    assert [each.state for each in log.events] == ["still", "motion", "unknown"]
+    assert [each.state for each in log.events] == ["still", "motion"]
 
 
 def test_only_a_live_event_has_the_wall_clock(drive, streams):
