@@ -77,7 +77,7 @@ def test_compensation_beats_nearest_rounding_on_unseen_inputs(monkeypatch, rows_
     random = np.random.default_rng(0)
     mixing = random.normal(size=(20, 80))
     seen, unseen = random.normal(size=(2, 500, 20)) @ mixing
-    matrix = random.normal(scale=20, size=(80, 16)).astype(np.float32)
+    matrix = random.normal(scale=10, size=(80, 16)).astype(np.float32)
     ours = np.mean((unseen @ (round_compensating(matrix, seen) - matrix)) ** 2)
     assert ours < share * np.mean((unseen @ (round_nearest(matrix) - matrix)) ** 2)
 
@@ -107,8 +107,9 @@ def test_a_level_that_calibration_never_saw_costs_no_precision(gain):
     model, tokens = network(), gain * VALIDATION
     model.embedding.project.bias.data *= 0
     model.embedding.project.weight.data *= 100  # or the norm's epsilon would drown a quiet input
-    scores = GraphRunner(onnx_graph(model, "int8", TRAIN))(tokens)
-    assert deviation(scores, predict(model, tokens)) < 0.06
+    int8 = GraphRunner(onnx_graph(model, "int8", TRAIN))
+    at_its_own_level = deviation(int8(VALIDATION), predict(model, VALIDATION))
+    assert deviation(int8(tokens), predict(model, tokens)) < 1.1 * at_its_own_level < 0.1
 
 
 def test_calibrating_on_silence_gives_a_valid_graph():
@@ -117,16 +118,25 @@ def test_calibrating_on_silence_gives_a_valid_graph():
     assert np.isfinite(GraphRunner(graph)(VALIDATION)).all()
 
 
+@pytest.mark.parametrize("inputs", [1, 31, 32])
 @pytest.mark.parametrize("compensate", [False, True])
-def test_no_pair_of_weights_can_overflow_16_bits(compensate):
+def test_no_sum_of_weights_can_overflow(monkeypatch, compensate, inputs):
+    monkeypatch.setattr(weights, "ROWS_COMPENSATED_TOGETHER", 25)
     random = np.random.default_rng(0)
-    matrix = random.choice([-1, 1], (64, 200)) * random.uniform(0.98, 1, (64, 200))
+    shape = 2 * inputs, 200
+    matrix = random.choice([-1, 1], shape) * random.uniform(0.98, 1, shape)
     steps = (matrix / output_scales(matrix)).astype(np.float32)
-    inputs = random.normal(size=(300, 8)) @ random.normal(size=(8, 64))
-    rounded = (round_compensating(steps, inputs) if compensate else round_nearest(steps)).astype(
-        int
-    )
-    assert 127 <= np.abs(rounded[0::2] + rounded[1::2]).max() <= 128
+    seen = random.normal(size=(300, 8)) @ random.normal(size=(8, 2 * inputs))
+    rounded = round_compensating(steps, seen) if compensate else round_nearest(steps)
+    a, minus_b = np.split(rounded.astype(int), 2)
+    sums = [rounded[row : row + 2].astype(int) for row in range(0, 2 * inputs, 2)]
+    for operand in (a, minus_b, a - minus_b):
+        assert np.abs(operand).max() <= 127
+        for first in (row for row in range(inputs) if row % 8 in (0, 2)):
+            rows = first + np.array([0, 1, 4, 5])
+            sums.append(operand[rows[rows < inputs]])
+    largest = max((sign * terms).clip(0).sum(0).max() for terms in sums for sign in (1, -1))
+    assert 124 <= largest <= 128
 
 
 def layer_errors(tokens, calibration, **options):

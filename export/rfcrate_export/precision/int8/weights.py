@@ -1,9 +1,4 @@
-"""Preparing and rounding one product's weights.
-
-An x86 processor without VNNI adds each two neighbouring uint8 x int8 products in 16 bits, and clips
-the sum. It cannot clip while the two weights add up to at most 128 in size, so they are rounded to
-that limit. This costs about half a bit, and gives every processor the same exact sums.
-"""
+"""Preparing and rounding one product's weights."""
 
 from __future__ import annotations
 
@@ -13,9 +8,9 @@ import numpy as np
 
 from rfcrate.array_types import Floats, Ints
 from rfcrate_export.graph.complex_linear import Product
+from rfcrate_export.precision.int8.limits import MOST_TERMS, SUM_LIMIT, allowed_range, largest_sums
 from rfcrate_export.precision.int8.ranges import LEVELS, SMALLEST_RANGE
 
-PAIR_LIMIT = 128  # 255 x 128 < 2^15
 # This share of the mean input power is added to the covariance's diagonal, so that a small
 # calibration sample is not fitted too closely.
 DAMPING = 0.03
@@ -40,13 +35,9 @@ def smooth(product: Product, peaks: Floats, strength: float) -> Product:
 
 
 def output_scales(matrix: Floats) -> Floats:
-    """Each output's INT8 step: no weight, and no sum of a pair, is over 127 of them.
-
-    Rounding can add one step to a pair's sum, which then just meets PAIR_LIMIT.
-    """
-    pair_sums = matrix[0::2] + matrix[1::2]
-    largest = np.maximum(np.abs(matrix).max(0), np.abs(pair_sums).max(0))
-    return (np.maximum(largest, SMALLEST_RANGE) / LEVELS).astype(np.float32)
+    """Each output's INT8 step: the finest at which rounding keeps every sum within the limit."""
+    room = SUM_LIMIT - MOST_TERMS / 2  # rounding moves each weight by up to a half
+    return (np.maximum(largest_sums(matrix), SMALLEST_RANGE) / room).astype(np.float32)
 
 
 def round_nearest(values: Floats) -> Ints:
@@ -60,12 +51,16 @@ def round_compensating(matrix: Floats, inputs: Floats) -> Ints:
     This leaves the scores markedly closer to FP32's than rounding each weight to the nearest step,
     and costs nothing at run time.
     """
-    size = ROWS_COMPENSATED_TOGETHER
-    parts = [slice(start, start + size) for start in range(0, len(matrix), size)]
-    return np.concatenate([_round_together(matrix[part], inputs[:, part]) for part in parts])
+    # The nearest rounding is within the limits, and so is each change that is made to it.
+    rounded = np.rint(matrix)
+    for first in range(0, len(matrix), ROWS_COMPENSATED_TOGETHER):
+        part = slice(first, first + ROWS_COMPENSATED_TOGETHER)
+        _round_together(matrix[part], inputs[:, part], rounded, first)
+    return rounded.astype(np.int8)
 
 
-def _round_together(matrix: Floats, inputs: Floats) -> Ints:
+def _round_together(matrix: Floats, inputs: Floats, rounded: Floats, first: int) -> None:
+    """Rounds one part of the matrix again. It is the rows of `rounded` from `first` on."""
     covariance = (inputs.T @ inputs).astype(np.float64)
     damping = DAMPING * covariance.diagonal().mean() + SMALLEST_RANGE
     # With covariance = L L^T and weight errors E, the output's squared error is |L^T E|^2. L^T is
@@ -74,14 +69,11 @@ def _round_together(matrix: Floats, inputs: Floats) -> Ints:
     #     target_i = matrix_i + sum over j > i of (L_ji / L_ii) E_j
     cholesky = np.linalg.cholesky(covariance + damping * np.eye(len(covariance)))
     feedback = (cholesky / cholesky.diagonal()).T.astype(np.float32, order="C")
-    rounded, errors = np.zeros_like(matrix), np.zeros_like(matrix)
+    errors = np.zeros_like(matrix)
     for end in range(len(matrix), 0, -ROWS_AT_ONCE):
         start = max(end - ROWS_AT_ONCE, 0)
         targets = matrix[start:end] + feedback[start:end, end:] @ errors[end:]
         for row in reversed(range(start, end)):
             target = targets[row - start] + feedback[row, row:end] @ errors[row:end]
-            partner = rounded[row ^ 1]  # the other row of its pair, which is 0 until it is rounded
-            target = target.clip(-PAIR_LIMIT - partner, PAIR_LIMIT - partner)
-            rounded[row] = round_nearest(target)
-            errors[row] = matrix[row] - rounded[row]
-    return rounded.astype(np.int8)
+            rounded[first + row] = np.rint(target.clip(*allowed_range(rounded, first + row)))
+            errors[row] = matrix[row] - rounded[first + row]
