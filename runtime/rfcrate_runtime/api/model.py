@@ -19,6 +19,7 @@ from rfcrate_runtime.api.handles import BadHandle
 from rfcrate_runtime.api.stream import MAX_QUEUED_EVENTS, Stream, checked_packets
 from rfcrate_runtime.backends import open_backend
 from rfcrate_runtime.backends.base import FEATURES, NO_EXTRAS, Backend, Extras, interleaved
+from rfcrate_runtime.blas import one_blas_thread
 from rfcrate_runtime.bundle.format import Bundle
 from rfcrate_runtime.detector import Judge
 from rfcrate_runtime.heads.kernel import Head
@@ -86,11 +87,8 @@ class Model:
         out = np.empty(shape, np.float32) if out is None else _checked_buffer(out, shape)
         if self._head is None:
             self._run(tokens, out)
-        elif isinstance(self._head, Head):
-            scores, features = self.infer_graph(tokens, FEATURES)
-            out[...] = self._head.scores(tokens, features, scores)
         else:
-            out[...] = self._head.scores(tokens, self.graph_scores(tokens))
+            out[...] = self._head_scores(tokens)
         return out
 
     def graph_scores(self, tokens: Complexes) -> Floats:
@@ -111,6 +109,7 @@ class Model:
         self._run(tokens, scores, {extra: values})
         return scores, values
 
+    @one_blas_thread
     def predict(
         self,
         recording: str | os.PathLike[str] | Array,
@@ -176,6 +175,14 @@ class Model:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    @one_blas_thread
+    def _head_scores(self, tokens: Complexes) -> Floats:
+        assert self._head is not None
+        if isinstance(self._head, Head):
+            scores, features = self.infer_graph(tokens, FEATURES)
+            return self._head.scores(tokens, features, scores)
+        return self._head.scores(tokens, self.graph_scores(tokens))
 
     def _run(self, tokens: Complexes, out: Floats, extras: Extras = NO_EXTRAS) -> None:
         with self._lock:

@@ -15,6 +15,7 @@ from rfcrate.capture.parser import BLOCK_BYTES
 from rfcrate.errors import InputError
 from rfcrate.signal import FrontEnd
 from rfcrate.signal.resample import MAX_TIME_S
+from rfcrate_runtime.blas import one_blas_thread
 from rfcrate_runtime.bundle.format import Manifest
 from rfcrate_runtime.detector import Detector, Event, Judge, MotionState, Reading, Result
 from rfcrate_runtime.detector.events import with_latency
@@ -98,6 +99,7 @@ class Stream:
             raise InputError("time_s", cause, "Unwrap the clock, or reset the stream.")
         self._process(packets, began_s)
 
+    @one_blas_thread
     def finish(self) -> None:
         """Ends the input, and queues the event that was still in progress."""
         if self._finished:
@@ -127,6 +129,7 @@ class Stream:
             raise InputError(self._pipeline.source, cause, "Reset it, or open another stream.")
         self._fed_with = kind
 
+    @one_blas_thread
     def _process(self, packets: Packets, began_s: float) -> None:
         hops = self._pipeline.tokenise(packets)
         self._enqueue(self._pipeline.detect(packets, hops), began_s)
