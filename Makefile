@@ -8,12 +8,12 @@ ifeq ($(shell uname -sm),Linux x86_64)
 BUILDER := ,rtx
 endif
 
-.PHONY: demo test lint system-packages
+.PHONY: demo test lint native system-packages
 
 demo: .venv/for-demo
 	$(BIN)/rfcrate demo --force
 
-test: .venv/for-tests system-packages
+test: native
 	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 
 lint: .venv/for-tests
@@ -21,6 +21,12 @@ lint: .venv/for-tests
 	$(BIN)/ruff format --check
 	$(BIN)/lint-imports
 	$(BIN)/mypy
+	find runtime tests benchmarks -name '*.[ch]' | xargs $(BIN)/clang-format --dry-run --Werror
+
+# The install builds the C library too, but the compiler may have come later, or the C changed.
+# With no compiler, the tests that need the library skip.
+native: .venv/for-tests system-packages
+	-$(BIN)/python -m rfcrate_runtime.backends.native
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -52,14 +52,21 @@ def test_lower_precisions_are_smaller(exported):
     assert fp32 > fp16 > int8
 
 
-@pytest.mark.parametrize("backend", [name for name, spec in BACKENDS.items() if not spec.on_gpu])
-@pytest.mark.parametrize("precision", PRECISIONS)
+@pytest.mark.parametrize(
+    ("precision", "backend"),
+    [
+        (precision, name)
+        for precision in PRECISIONS
+        for name, spec in BACKENDS.items()
+        if spec.takes(precision) and not spec.on_gpu
+    ],
+)
 def test_every_back_end_passes_the_self_test_with_room_to_spare(exported, precision, backend):
     bundle = exported[precision].bundle
     try:
         opened, _ = open_backend(bundle, backend)
     except BackendUnavailable as error:
-        if "not installed" not in error.cause:
+        if error.cause not in ("is not installed", "is not built"):
             raise
         pytest.skip(str(error))
     assert self_test(opened, bundle) < bundle.manifest.self_test_tolerance / 2

@@ -6,6 +6,7 @@ import json
 import struct
 import zipfile
 from dataclasses import fields
+from functools import cache
 
 import numpy as np
 from onnx import TensorProto, helper, numpy_helper
@@ -13,9 +14,10 @@ from onnx import TensorProto, helper, numpy_helper
 from rfcrate.capture import Layout, frame_datagram
 from rfcrate.io.settings import validate
 from rfcrate.recipe import shipped_recipes
-from rfcrate_runtime.bundle.format import Manifest
+from rfcrate_runtime.bundle.format import Bundle, Manifest
 from rfcrate_runtime.heads.descriptors import descriptors_of
 from rfcrate_runtime.heads.kernel import Head
+from tests.release.format_1 import FIXTURES
 from tests.support import array_files, captures, chip_captures, stream_captures
 from tests.support import tables as made_up
 from tests.support.a121 import noise, recording, subsweep
@@ -270,6 +272,15 @@ def graphs():
     model.graph.initializer[0].data_location = TensorProto.EXTERNAL
     model.graph.initializer[0].external_data.add(key="location", value="outside.bin")
     return [inside, model.SerializeToString(), EMPTY_MODEL]
+
+
+@cache
+def released_int8():
+    return Bundle.read(FIXTURES / "int8.rfc")
+
+
+def int8_graphs():
+    return [released_int8().graph, Bundle.read(FIXTURES / "fp32.rfc").graph]
 
 
 def _members():

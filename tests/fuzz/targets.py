@@ -9,7 +9,7 @@ import tempfile
 import zlib
 from collections.abc import Callable
 from contextlib import redirect_stderr, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import pairwise
 from pathlib import Path
@@ -36,6 +36,10 @@ from rfcrate.data import read_data_set
 from rfcrate.errors import InputError
 from rfcrate.io.settings import to_yaml
 from rfcrate.recipe import load_recipe
+from rfcrate_runtime.backends import BackendUnavailable
+from rfcrate_runtime.backends.base import interleaved
+from rfcrate_runtime.backends.native import NativeBackend
+from rfcrate_runtime.backends.native.weights import Unsupported, read_weights
 from rfcrate_runtime.bundle.format import Bundle, Manifest
 from rfcrate_runtime.bundle.onnx_guard import require_self_contained
 from rfcrate_runtime.bundle.onnx_weights import with_weights_of
@@ -172,6 +176,19 @@ def graph(data):
             assert not _names_a_file(onnx.load_from_string(model))
 
 
+def native_graph(data):
+    """The native back end refuses a graph, or runs it. Its C loader has a fuzzer of its own."""
+    released = seeds.released_int8()
+    tokens, scores = released.self_test
+    try:
+        read_weights(data)
+    except Unsupported as error:
+        raise InputError("fuzz", str(error), "") from None
+    with suppress(BackendUnavailable):  # also where the library is not built
+        backend = NativeBackend(replace(released, graph=data), 1)
+        backend.run(interleaved(tokens), np.empty_like(scores))
+
+
 def _names_a_file(message):
     if isinstance(message, onnx.TensorProto):
         return bool(message.external_data or message.data_location)
@@ -218,4 +235,5 @@ TARGETS = {
     "bundle": Target(bundle, seeds.bundles),
     "bundle-members": Target(bundle_members, seeds.bundle_members),
     "graph": Target(graph, seeds.graphs),
+    "native-graph": Target(native_graph, seeds.int8_graphs),
 }

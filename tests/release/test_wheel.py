@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -13,10 +14,12 @@ from pathlib import Path
 import pytest
 from packaging.requirements import Requirement
 
+from rfcrate_runtime.backends.native.build import library_name
 from tests.release.format_1 import FIXTURES, assert_same_events, expected
 from tests.release.pages import ROOT
 
 PACKAGES = [ROOT / "rfcrate", *ROOT.glob("*/rfcrate_*")]
+HAS_COMPILER = shutil.which("cc") is not None
 
 
 @pytest.fixture(scope="module")
@@ -66,8 +69,11 @@ def test_it_holds_every_file_of_the_five_packages_and_no_other(wheel):
         path.relative_to(package.parent).as_posix()
         for package in PACKAGES
         for path in package.rglob("[!.]*")
-        if path.is_file() and "__pycache__" not in path.parts
+        if path.is_file() and "__pycache__" not in path.parts and path.suffix != ".so"
     }
+    if HAS_COMPILER:
+        sources.add(f"rfcrate_runtime/backends/native/{library_name()}")
+        assert not wheel.name.endswith("-any.whl")
     assert len(PACKAGES) == 5
     assert {Path(name).suffix for name in sources} >= {".yaml", ".html", ".css", ".typed"}
     with zipfile.ZipFile(wheel) as archive:
@@ -82,6 +88,18 @@ def test_it_runs_a_bundle_with_no_torch(installed):
     assert result.returncode == 0, result.stderr
     events = [json.loads(line) for line in result.stdout.splitlines()]
     assert_same_events(events, expected()["int8.rfc"]["events"])
+    assert f"int8 on {'native' if HAS_COMPILER else 'onnxruntime'}" in result.stderr
+
+
+def test_it_builds_with_no_compiler(tmp_path):
+    build = [sys.executable, "-m", "hatchling", "build", "--target=wheel", "--directory", tmp_path]
+    environment = os.environ | {"CC": "no-such-compiler"}
+    done = subprocess.run(build, cwd=ROOT, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "native back end is left out" in done.stderr
+    (wheel,) = tmp_path.glob("*-py3-none-any.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        assert not [name for name in archive.namelist() if name.endswith(".so")]
 
 
 def test_it_finds_its_profiles_and_templates(installed):

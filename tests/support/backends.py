@@ -7,7 +7,12 @@ from importlib.util import find_spec
 
 import pytest
 
+from rfcrate_runtime.backends.native import build
+
 needs_openvino = pytest.mark.skipif(not find_spec("openvino"), reason="needs rfcrate[openvino]")
+needs_native = pytest.mark.skipif(
+    not any(build.FOLDER.glob(build.LIBRARY_PATTERN)), reason="needs `make native`"
+)
 CPU_BACKENDS = ["onnxruntime", pytest.param("openvino", marks=needs_openvino)]
 each_backend = pytest.mark.parametrize("backend", CPU_BACKENDS)
 

@@ -37,6 +37,7 @@ def test_every_usable_back_end_is_checked_and_timed(planned, cli, tmp_path):
     report = json.loads(cli("doctor", tmp_path / "wave.rfc", "--json").stdout)
     backends = by_name(report["bundle"]["backends"])
     assert not backends.pop("openvino")["usable"]
+    assert backends.pop("native")["cause"] == "runs only INT8 bundles"
     assert set(backends) == {"tensorrt", "tensorrt-graph", "onnxruntime"}
     for trial in backends.values():
         assert trial["max_error"] <= report["bundle"]["tolerance"]
@@ -100,7 +101,8 @@ def test_a_missing_bundle_is_bad_input(cli, tmp_path):
 
 def test_the_last_line_says_what_the_machine_is_ready_for(cli, monkeypatch):
     text = cli("doctor").stdout
-    assert text.splitlines()[-1].startswith("Ready: this machine runs bundles on onnxruntime, and")
+    last_line = text.splitlines()[-1].replace("native, ", "")  # which may not have been built
+    assert last_line.startswith("Ready: this machine runs bundles on onnxruntime, and")
     assert "checkout" not in text and "pip install 'rfcrate[openvino]'" in text
     monkeypatch.setattr(doctor, "AUTO_ORDER", ("openvino",))
     assert json.loads(cli("doctor", "--json").stdout)["verdict"].startswith("Not ready")

@@ -24,7 +24,7 @@ from rfcrate_calibration.measure.timing import time_bundles
 from rfcrate_calibration.report.schema import Figures, Row, Timing, Variant
 from rfcrate_export.targets.tensorrt import add_plan
 from rfcrate_runtime.api.model import Model
-from rfcrate_runtime.backends import GPU_BACKENDS
+from rfcrate_runtime.backends import BACKENDS, GPU_BACKENDS
 from rfcrate_runtime.backends.tensorrt.plans import find_plan
 from rfcrate_runtime.bundle.format import Bundle
 from rfcrate_runtime.tuning.rest_check import RestCheck, check_rest
@@ -120,7 +120,9 @@ class Sweep:
                 if failure:
                     yield _Trial(model_input, variant, None, failure)
                     continue
-                for name in self.backends:
+                # If no back end takes this precision, each is tried, so that its row says why.
+                able = [name for name in self.backends if BACKENDS[name].takes(variant.precision)]
+                for name in able or self.backends:
                     backend_failure = plan_failure if name in GPU_BACKENDS else None
                     yield _Trial(model_input, variant, name, backend_failure)
 

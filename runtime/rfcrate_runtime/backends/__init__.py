@@ -36,6 +36,7 @@ class BackendSpec:
     class_name: str
     on_gpu: bool = False
     tried_by_auto: bool = True
+    only_int8: bool = False
 
     def library_version(self) -> str:
         """The version of the library that it runs on. An RfcrateError says why there is none."""
@@ -46,10 +47,16 @@ class BackendSpec:
             raise BackendUnavailable(self.name, f"does not load ({error})", fix) from None
         return str(module.library_version())
 
+    def takes(self, precision: str) -> bool:
+        return precision == "int8" or not self.only_int8
+
     def open(self, bundle: Bundle, threads: int) -> Backend:
         """The bundle on this back end, once it has passed the self-test."""
         from rfcrate_runtime.backends.base import self_test
 
+        if not self.takes(bundle.manifest.precision):
+            fix = "Export with --engine int8, or use another --backend."
+            raise BackendUnavailable(self.name, "runs only INT8 bundles", fix)
         backend_class = getattr(self._import(), self.class_name)
         backend: Backend = backend_class(bundle, threads)
         try:
@@ -77,6 +84,7 @@ BACKENDS = {
             on_gpu=True,
             tried_by_auto=False,
         ),
+        BackendSpec("native", "rfcrate native", "native", "NativeBackend", only_int8=True),
         BackendSpec("openvino", "OpenVINO", "openvino", "OpenVINOBackend"),
         BackendSpec("onnxruntime", "ONNX Runtime", "onnxruntime", "OnnxRuntimeBackend"),
     )

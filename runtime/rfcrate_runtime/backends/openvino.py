@@ -1,4 +1,4 @@
-"""OpenVINO on the CPU: usually the fastest path on x86."""
+"""OpenVINO on the CPU: usually the faster of the two stock engines on x86."""
 
 from __future__ import annotations
 

@@ -12,12 +12,12 @@ _FIXED_SIZES = {1: 8, 5: 4}  # in bytes, by wire type
 def fields(data: bytes, at: int, end: int) -> Iterator[tuple[int, int, int, int]]:
     """(number, wire type, start of value, end of value) for each field of one message."""
     while at < end:
-        tag, value_start = _varint(data, at)
+        tag, value_start = varint(data, at)
         wire_type = tag & 7
         if wire_type == VARINT:
-            at = _varint(data, value_start)[1]
+            at = varint(data, value_start)[1]
         elif wire_type == BYTES:
-            size, value_start = _varint(data, value_start)
+            size, value_start = varint(data, value_start)
             at = value_start + size
         elif wire_type in _FIXED_SIZES:
             at = value_start + _FIXED_SIZES[wire_type]
@@ -39,7 +39,7 @@ def bytes_header(number: int, size: int) -> bytes:
     return bytes([*header, size])
 
 
-def _varint(data: bytes, at: int) -> tuple[int, int]:
+def varint(data: bytes, at: int) -> tuple[int, int]:
     """The number at `at`, and where it ends. Each byte has 7 bits, and a top bit if more follow."""
     if data[at] < 0x80:
         return data[at], at + 1

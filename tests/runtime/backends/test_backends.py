@@ -72,7 +72,9 @@ def test_auto_takes_the_first_that_works_and_says_why(toy_bundle):
     with Model(toy_bundle) as model:
         if model.info.backend == "tensorrt":
             pytest.skip("this machine has a GPU")
-        assert (model.info.backend, list(model.info.passed_over)) == ("openvino", ["tensorrt"])
+        assert model.info.backend == "openvino"
+        assert list(model.info.passed_over) == ["tensorrt", "native"]
+        assert model.info.passed_over["native"] == "runs only INT8 bundles"
     broken = replace(toy_bundle, cpu_graphs={"openvino": with_unknown_operator(toy_bundle.graph)})
     with Model(broken) as model:
         assert model.info.backend == "onnxruntime"
