@@ -114,7 +114,7 @@ def report_precisions(run, exporter, examples):
     sizes = {name: size(each) / size(bundles["fp32"]) for name, each in bundles.items()}
     rows = [("precision", *test.COLUMNS), ("PyTorch", *test.row(None, 1))]
     for precision in ("fp32", "int8"):
-        for backend in CPU_BACKENDS:
+        for backend in (name for name in CPU_BACKENDS if BACKENDS[name].takes(precision)):
             with Model(bundles[precision], backend) as model:
                 rows.append((f"{precision}, {backend}", *test.row(model.infer, sizes[precision])))
     fp16 = partial(in_true_fp16, bundles["fp16"].graph)

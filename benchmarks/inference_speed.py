@@ -1,9 +1,10 @@
 """Times one window through PyTorch, the plain lowering with stock INT8, and our bundles.
 
-    python benchmarks/inference_speed.py [--sizes tiny small] [--threads 1 2]
+    python benchmarks/inference_speed.py [--sizes nano mini tiny small] [--threads 1 2]
 
-It needs the [train] and [openvino] extras, and `pip install nncf` for OpenVINO's stock INT8. The
-weights are random, since they change no timing; the tokens are those of `wifi-activity`.
+It needs the [train] and [openvino] extras, a compiler, and `pip install nncf` for OpenVINO's stock
+INT8. The weights are random, since they change no timing; the tokens are those of `wifi-activity`.
+One thread is timed in CPU time, which other programs disturb less, and more in wall time.
 """
 
 import argparse
@@ -19,6 +20,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from native_steps import step_jobs
 from plain_lowering import plain_graph
 
 from rfcrate.capture import Layout
@@ -50,6 +52,7 @@ openvino = import_openvino()
 LAYOUT = Layout(radio="intel5300", rx=(0, 1, 2), tx=(0,), subcarriers=tuple(range(30)))
 TASK = Task(kind="classification", outputs=tuple("abcdefghij"))
 CPU_BACKENDS = [name for name, spec in BACKENDS.items() if not spec.on_gpu]
+QUICK_INT8 = Int8Options(ranges="max", compensate=False, float_layers=0)  # it runs as any other
 UNTIMED_CALLS_PER_TURN, CALLS_PER_TURN = 2, 3
 SETTLE_S = 0.01  # lets the last library's worker threads stop spinning
 LARGE_PRODUCT = 384, 1024, 1024  # rows, inputs, outputs
@@ -126,7 +129,7 @@ class Comparison:
         self.stock_openvino = openvino_stock_int8(plain_graph(self.model), self.windows[:4])
 
     def bundle(self, precision):
-        graph, _ = self.graphs.at(precision, Int8Options(ranges="mse", float_layers=0))
+        graph, _ = self.graphs.at(precision, QUICK_INT8)
         onnx_model, tuned = bundle_graphs(graph, precision)
         test = make_self_test(self.windows, partial(predict, self.model), GraphRunner(onnx_model))
         manifest = Manifest(
@@ -156,12 +159,17 @@ class Comparison:
         }
         for backend in CPU_BACKENDS:
             for precision, bundle in self.bundles.items():
-                infer = Model(bundle, backend, threads).infer
-                jobs[backend, f"rfcrate {precision.upper()}"] = partial(infer, window)
+                if BACKENDS[backend].takes(precision):
+                    infer = Model(bundle, backend, threads).infer
+                    jobs[backend, f"rfcrate {precision.upper()}"] = partial(infer, window)
+        scores = np.empty((1, len(TASK.outputs)), np.float32)
+        for step, job in step_jobs(self.bundles["int8"], tokens, scores).items():
+            jobs["native", step] = job
         return jobs
 
     def table(self, threads, rounds):
-        ms = median_ms(self.jobs(threads), rounds)
+        clock = time.process_time if threads == 1 else time.perf_counter
+        ms = median_ms(self.jobs(threads), rounds, clock)
         large_products = multiply_adds(self.graphs.fp32) / np.prod(LARGE_PRODUCT)
         rows = [("back end", "path", "ms", "times eager's speed", f"time over {OURS}")]
         for (backend, path), time_ms in sorted(ms.items(), key=lambda row: (row[0][0], -row[1])):
@@ -169,11 +177,11 @@ class Comparison:
                 path = f"limit, at {2e-6 * np.prod(LARGE_PRODUCT) / time_ms:.0f} GOP/s"
                 time_ms *= large_products
             ours = f"{time_ms / ms[backend, OURS]:.2f}" if backend else ""
-            rows.append((backend, path, f"{time_ms:.2f}", f"{ms['', EAGER] / time_ms:.2f}", ours))
+            rows.append((backend, path, f"{time_ms:.3f}", f"{ms['', EAGER] / time_ms:.2f}", ours))
         return rows
 
 
-def median_ms(jobs, rounds):
+def median_ms(jobs, rounds, clock):
     """The jobs take turns in a shuffled order: in a fixed one, whichever followed PyTorch would
     always find the caches at their coldest."""
     times, shuffler = {name: [] for name in jobs}, random.Random(0)
@@ -183,16 +191,16 @@ def median_ms(jobs, rounds):
             for _ in range(UNTIMED_CALLS_PER_TURN):
                 job()
             for _ in range(CALLS_PER_TURN):
-                start = time.perf_counter()
+                start = clock()
                 job()
-                times[name].append(time.perf_counter() - start)
+                times[name].append(clock() - start)
     return {name: 1e3 * np.median(each) for name, each in times.items()}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--sizes", nargs="+", default=["tiny", "small"])
-    parser.add_argument("--threads", nargs="+", type=int, default=[1, 2])
+    parser.add_argument("--sizes", nargs="+", default=["nano", "mini", "tiny", "small"])
+    parser.add_argument("--threads", nargs="+", type=int, default=[1])
     parser.add_argument("--rounds", type=int, default=30)
     arguments = parser.parse_args()
     for size in arguments.sizes:

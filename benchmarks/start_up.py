@@ -1,4 +1,4 @@
-"""Seconds from the start of a `rfcrate run` process to its first event.
+"""Seconds from the start of a `rfcrate run` process to its first event, and its peak memory.
 
     python benchmarks/start_up.py BUNDLE CAPTURE
 
@@ -8,13 +8,16 @@ the modules as pip would have.
 """
 
 import argparse
+import math
 import os
+import re
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from importlib.util import find_spec
+from pathlib import Path
 
 from rfcrate.io.console import say_table
 
@@ -23,17 +26,25 @@ OPTIONAL = ["torch", "onnx", "scipy", "openvino", "tensorrt", "tensorrt_rtx", "p
 RFCRATE = "import sys; sys.modules.update(dict.fromkeys({})); from rfcrate.cli import main; main()"
 
 
-def seconds_to_first_line(code, *arguments):
+def first_line(code, *arguments):
+    """The seconds until it, and the peak memory by then in MB, which only Linux gives."""
     began = time.perf_counter()
     command = [sys.executable, "-c", code, *arguments]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         line = process.stdout.readline()
         seconds = time.perf_counter() - began
+        megabytes = peak_mb(process.pid)
         process.terminate()
         errors = process.communicate()[1].decode()
     if not line:
         sys.exit(f"There was no event.\n{errors}")
-    return seconds
+    return seconds, megabytes
+
+
+def peak_mb(pid):
+    status = Path(f"/proc/{pid}/status")
+    found = status.exists() and re.search(r"VmHWM:\s*(\d+) kB", status.read_text())
+    return int(found[1]) * 1024 / 1e6 if found else math.nan
 
 
 def main():
@@ -45,19 +56,21 @@ def main():
 
     run = ["run", options.bundle, "--source", options.capture]
     cases = {"empty interpreter": ["print()"], "plain install": [RFCRATE.format(OPTIONAL), *run]}
+    cases["on ONNX Runtime"] = [*cases["plain install"], "--backend", "onnxruntime"]
     if find_spec("openvino"):
         cases["with OpenVINO"] = [RFCRATE.format([]), *run, "--backend", "openvino"]
-    times = {name: [] for name in cases}
+    results = {name: [] for name in cases}
     with tempfile.TemporaryDirectory() as compiled:
         os.environ.update(PYTHONDONTWRITEBYTECODE="", PYTHONPYCACHEPREFIX=compiled)
         for _ in range(1 + options.rounds):
             for name, case in cases.items():
-                times[name].append(seconds_to_first_line(*case))
-    rows = [
-        [name, f"{statistics.median(seconds[1:]):.2f}", f"{max(seconds[1:]):.2f}"]
-        for name, seconds in times.items()
-    ]
-    say_table([["seconds", "median", "max"], *rows])
+                results[name].append(first_line(*case))
+    rows = [["", "median s", "max s", "peak MB"]]
+    for name, (_, *counted) in results.items():
+        seconds, megabytes = zip(*counted, strict=True)
+        median = statistics.median(seconds)
+        rows.append([name, f"{median:.2f}", f"{max(seconds):.2f}", f"{max(megabytes):.0f}"])
+    say_table(rows)
 
 
 if __name__ == "__main__":
