@@ -8,7 +8,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from rfcrate.model import RFCrate
 from rfcrate.run import WEIGHTS_NAME, Run
 from rfcrate.training.predict import predict
 from rfcrate.version import __version__
+from rfcrate_export.checks.fp16_arithmetic import is_safe_in_fp16
 from rfcrate_export.checks.parity import Int8Choice, Parity, compare
 from rfcrate_export.checks.sampling import noise_windows, sample_windows
 from rfcrate_export.checks.self_test import make_self_test
@@ -34,9 +35,10 @@ from rfcrate_export.graph.runner import GraphRunner
 from rfcrate_export.graph.values import Graph
 from rfcrate_export.lowering.network import lower
 from rfcrate_export.options import DEFAULT_INT8, Int8Options
-from rfcrate_export.precision.fp16 import to_fp16
+from rfcrate_export.precision.fp16 import blocks_in_fp16, to_fp16
 from rfcrate_export.precision.int8 import Int8Search
 from rfcrate_export.targets.openvino import as_convolutions
+from rfcrate_export.targets.tensorrt.fusing import fuse
 from rfcrate_export.targets.tensorrt.graph_rules import check_graph
 from rfcrate_runtime.backends.onnxruntime import onnxruntime
 from rfcrate_runtime.bundle import Precision
@@ -61,7 +63,7 @@ class Graphs:
         self, model: RFCrate, train: Complexes, validation: Complexes, densities: bool = False
     ) -> None:
         self.fp32 = fold_constants(lower(model, densities))
-        self._train, self._validation = train, validation
+        self._model, self._train, self._validation = model, train, validation
 
     @cached_property
     def int8_search(self) -> Int8Search:
@@ -76,8 +78,20 @@ class Graphs:
             return to_fp16(self.fp32), None
         return self.fp32, None
 
+    def for_tensorrt(self, graph: Graph, precision: Precision) -> Graph:
+        """`graph` in the form that launches the fewest kernels."""
+        # zReLU jumps where a part changes sign, so each further rounding risks a large error.
+        if precision == "fp16" and self._model.architecture.activation != "zrelu":
+            whole_blocks = blocks_in_fp16(fuse(self.fp32))
+            pytorch = partial(predict, self._model)
+            if is_safe_in_fp16(to_onnx(whole_blocks), self._validation, pytorch):
+                return whole_blocks
+        return fuse(graph)
 
-def bundle_graphs(graph: Graph, precision: Precision) -> tuple[onnx.ModelProto, dict[str, bytes]]:
+
+def bundle_graphs(
+    graph: Graph, precision: Precision, for_tensorrt: Graph | None = None
+) -> tuple[onnx.ModelProto, dict[str, bytes]]:
     """The ONNX model that every back end can take and, by back end, the models tuned for one.
 
     A tuned model refers to the first model's weights by name, so a bundle stores them once.
@@ -88,6 +102,8 @@ def bundle_graphs(graph: Graph, precision: Precision) -> tuple[onnx.ModelProto, 
     if precision == "int8":
         for backend, tune in INT8_TUNINGS.items():
             tuned[backend] = writer.branch().write(tune(graph)).SerializeToString()
+    if for_tensorrt:
+        tuned["tensorrt"] = writer.branch().write(for_tensorrt).SerializeToString()
     return model, tuned
 
 
@@ -135,8 +151,11 @@ class Exporter:
         if precision == "int8":
             self._require_recordings()
         graph, int8_choice = self._graphs.at(precision, int8)
-        onnx_model, cpu_graphs = bundle_graphs(graph, precision)
-        check_graph(onnx_model, self._run.path)
+        for_tensorrt = self._graphs.for_tensorrt(graph, precision)
+        onnx_model, cpu_graphs = bundle_graphs(graph, precision, for_tensorrt)
+        gpu_models = to_onnx(for_tensorrt), onnx_model  # the builder tries them in this order
+        for model in gpu_models:
+            check_graph(model, self._run.path)
         onnx_bytes = onnx_model.SerializeToString()
         runner = GraphRunner(onnx_model)
 
@@ -147,7 +166,8 @@ class Exporter:
             int8=int8_choice,
             **compare(scores, self._expected, self._run.task, self._validation),
         )
-        self_test = make_self_test(self._train_windows, self._pytorch, runner)
+        fp16_models = gpu_models if precision == "fp16" else ()
+        self_test = make_self_test(self._train_windows, self._pytorch, runner, fp16_models)
         manifest = Manifest(
             front_end=self._run.front_end,
             task=self._run.task,

@@ -129,7 +129,7 @@ def test_a_graph_that_differs_from_pytorch_is_not_exported(run, monkeypatch):
 def test_the_tuned_graph_adds_no_second_copy_of_the_weights(exported):
     bundle = exported["int8"].bundle
     stored = onnx.load_from_string(bundle.cpu_graphs["openvino"]).graph.initializer
-    assert list(bundle.cpu_graphs) == ["openvino"]
+    assert list(bundle.cpu_graphs) == ["openvino", "tensorrt"]
     assert not [each for each in stored if each.data_type == onnx.TensorProto.INT8]
     onnx.checker.check_model(bundle.graph_for("openvino"))
 

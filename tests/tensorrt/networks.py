@@ -1,17 +1,22 @@
 """RF-CRATE with random weights, exported by the product's own passes."""
 
-from functools import lru_cache
+from dataclasses import replace
+from functools import lru_cache, partial
 from pathlib import Path
 
-import numpy as np
 import torch
 
 import rfcrate
 from rfcrate.architecture import Architecture
 from rfcrate.io.settings import read_yaml
 from rfcrate.model import RFCrate
+from rfcrate.training.predict import predict
+from rfcrate_export.checks.self_test import make_self_test
+from rfcrate_export.exporter import Graphs, bundle_graphs
+from rfcrate_export.graph.onnx_writer import to_onnx
+from rfcrate_export.graph.runner import GraphRunner
 from rfcrate_export.targets.tensorrt.graph_rules import check_graph
-from tests.support.export_models import onnx_graph
+from tests.support.export_models import EVERY_LAYER
 from tests.tensorrt.bundles import CLASSES, FRONT_END, make_bundle, windows
 
 SIZES = read_yaml(Path(rfcrate.__file__).parent / "configs" / "sizes.yaml")
@@ -24,12 +29,20 @@ def network(architecture: Architecture):
     return RFCrate(architecture, FRONT_END.token_shape, len(CLASSES)).eval()
 
 
-def exported(architecture, precision, densities=False):
-    """A bundle whose graph has passed our own check, with PyTorch's scores as its self-test."""
+def exported(architecture, precision, densities=False, to_run=False):
+    """A bundle whose graphs have passed our own check. One `to_run` has the product's self-test."""
     model, tokens = network(architecture), windows(4)
-    graph = onnx_graph(model, precision, tokens, densities)
-    check_graph(graph, "the network")
-    with torch.no_grad():
-        scores = model(torch.from_numpy(tokens)).numpy()
-    tolerance = {"fp32": 1e-3, "fp16": 2e-2, "int8": 0.2}[precision] * float(np.abs(scores).max())
-    return make_bundle(graph.SerializeToString(), (tokens, scores), precision, tolerance)
+    graphs = Graphs(model, tokens, tokens, densities)
+    graph, _ = graphs.at(precision, EVERY_LAYER)
+    fused = graphs.for_tensorrt(graph, precision)
+    plain, tuned = bundle_graphs(graph, precision, fused)
+    gpu_models = to_onnx(fused), plain
+    for each in gpu_models:
+        check_graph(each, "the network")
+    settings = {}
+    if to_run:
+        fp16_models = gpu_models if precision == "fp16" else ()
+        test = make_self_test(tokens, partial(predict, model), GraphRunner(plain), fp16_models)
+        settings = {"self_test": (test.tokens, test.scores), "tolerance": test.tolerance}
+    bundle = make_bundle(plain.SerializeToString(), precision=precision, **settings)
+    return replace(bundle, cpu_graphs=tuned)

@@ -35,7 +35,7 @@ def linear(target):
 
 @pytest.mark.parametrize("precision", PRECISIONS)
 def test_a_network_gives_pytorchs_scores(precision):
-    bundle = exported(Architecture(**SIZES["nano"]), precision)
+    bundle = exported(Architecture(**SIZES["nano"]), precision, to_run=True)
     tokens, expected = bundle.self_test
     with Model(add_plan(bundle, None, "nano", required=True)[0], backend="tensorrt") as model:
         assert np.abs(model.infer(tokens) - expected).max() <= bundle.manifest.self_test_tolerance

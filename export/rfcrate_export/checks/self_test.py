@@ -6,11 +6,14 @@ token value shapes them. The expected scores are PyTorch's.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import onnx
 
 from rfcrate.array_types import Complexes, Floats, Infer
+from rfcrate_export.checks.fp16_arithmetic import scores_in_fp16
 
 CANDIDATES = 32
 VECTORS = 4
@@ -18,7 +21,7 @@ VECTORS = 4
 # error is of the same size, but not the same.
 MARGIN = 3.0
 # These shares of the scores' range and of the largest score are added to the tolerance. They allow
-# for what cannot be seen on a CPU, such as a GPU that also sums in FP16.
+# for what cannot be seen on a CPU, such as a GPU's approximate exponential.
 SHARE_OF_SPREAD = 0.02
 SHARE_OF_SIZE = 1e-4
 SMALLEST_TOLERANCE = 1e-6
@@ -31,14 +34,21 @@ class SelfTest:
     tolerance: float  # the largest error in any score that passes
 
 
-def make_self_test(train: Complexes, pytorch: Infer, exported: Infer) -> SelfTest:
+def make_self_test(
+    train: Complexes, pytorch: Infer, exported: Infer, fp16_models: Sequence[onnx.ModelProto] = ()
+) -> SelfTest:
+    """The tolerance covers `exported`, and each of `fp16_models` in real FP16 arithmetic."""
     tokens = _made_up_windows(train)
     scores = pytorch(tokens)
+    chosen = _most_different(scores)
     error = np.abs(exported(tokens) - scores).max()
+    for model in fp16_models:
+        fp16_error = np.abs(scores_in_fp16(model, tokens[chosen]) - scores[chosen]).max()
+        if np.isfinite(fp16_error):  # an overflow must fail the test, not loosen it
+            error = max(error, fp16_error)
     spread = np.ptp(scores, axis=0).max()
     allowance = SHARE_OF_SPREAD * spread + SHARE_OF_SIZE * np.abs(scores).max()
     tolerance = max(float(MARGIN * error + allowance), SMALLEST_TOLERANCE)
-    chosen = _most_different(scores)
     return SelfTest(tokens[chosen], scores[chosen], tolerance)
 
 

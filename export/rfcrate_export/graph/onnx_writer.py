@@ -18,7 +18,7 @@ from rfcrate_export.graph.values import Graph, Value, in_order
 OPSET = 19
 IR_VERSION = 9
 # Constants up to this size are merged if their contents are equal. Comparing larger ones would be
-# slow, so they are merged only if they are the same array.
+# slow, so they are merged only if they are the same array, or FP16: each graph rounds its own copy.
 COMPARED_CONSTANT_BYTES = 2**16
 
 
@@ -70,8 +70,8 @@ class Writer:
         proto.output.extend(_declaration(name, value) for name, value in graph.items())
 
     def _constant(self, array: Array, node: str, proto: onnx.GraphProto) -> str:
-        small = array.nbytes <= COMPARED_CONSTANT_BYTES
-        key = (array.dtype, array.shape, array.tobytes()) if small else id(array)
+        compared = array.nbytes <= COMPARED_CONSTANT_BYTES or array.dtype == "float16"
+        key = (array.dtype, array.shape, array.tobytes()) if compared else id(array)
         if key not in self._stored:
             name = self._unique(f"{node}.constant")
             self._stored[key] = name, array
