@@ -11,6 +11,7 @@ from tests.tensorrt.doubles.install import (
     install_tensorrt,
     uninstall,
 )
+from tests.tensorrt.doubles.listing import stored_listing
 
 
 @pytest.fixture
@@ -32,5 +33,5 @@ def computer(monkeypatch, plain_machine):
 
 @pytest.fixture
 def tensorrt(monkeypatch, computer):
-    """A TensorRT that is held to no listing, so that its tests run everywhere."""
-    return install_tensorrt(monkeypatch, computer, {"__version__": "10.3.0"})
+    """JetPack 6's TensorRT."""
+    return install_tensorrt(monkeypatch, computer, stored_listing("10.3.0"))

@@ -1,6 +1,4 @@
 # ruff: noqa: F811 - the imported names are fixtures
-import json
-
 import pytest
 
 from rfcrate_export.targets.tensorrt import add_plan
@@ -9,9 +7,9 @@ from tests.tensorrt.bundles import make_bundle
 from tests.tensorrt.doubles.install import (
     install_tensorrt,
 )
-from tests.tensorrt.doubles.listing import RTX_ENUMS, listing_of
+from tests.tensorrt.doubles.listing import LISTINGS, RTX_ENUMS, listing_of, stored_listing
 
-LISTED_VERSIONS = ["10.3.0", "10.13.3.9", "10.16.1.11", "11.4.0.106"]
+LISTED_VERSIONS = sorted(path.stem for path in LISTINGS.glob("*.json"))
 
 
 @pytest.fixture(scope="session")
@@ -32,8 +30,7 @@ def listed_tensorrt(request, monkeypatch):
     if request.param == "rtx":
         name, listing = "tensorrt_rtx_bindings", listing_of(request.getfixturevalue("rtx_bindings"))
     else:
-        path = request.getfixturevalue("shared_data") / "tensorrt-api" / f"{request.param}.json"
-        name, listing = "tensorrt", json.loads(path.read_text())
+        name, listing = "tensorrt", stored_listing(request.param)
     return install_tensorrt(monkeypatch, request.getfixturevalue("computer"), listing, name)
 
 

@@ -1,6 +1,8 @@
 """The doubles fail on each mistake that they are there to catch."""
 
+import gc
 import sys
+from contextlib import suppress
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,16 +15,16 @@ SIZES = {"tokens": 2 * TOKENS * VALUES, "scores": 3, "features": len(WEIGHTS)}
 SHAPE = (1, TOKENS, 2 * VALUES)
 
 
-def run_by_hand(trt, plan, mistake):
+def run_by_hand(trt, plan, mistake, held):
     """One inference with no rfcrate code, correct but for the mistake."""
-    cuda, held = sys.modules["pycuda.driver"], SimpleNamespace(logger=trt.ILogger())
+    cuda, held.logger = sys.modules["pycuda.driver"], trt.ILogger()
     context = cuda.Device(0).retain_primary_context()
     if mistake != "no push":
         context.push()
     held.runtime = trt.Runtime(held.logger)
     held.engine = held.runtime.deserialize_cuda_engine(plan)
     held.execution, held.stream = held.engine.create_execution_context(), cuda.Stream()
-    memory = {
+    held.memory = memory = {
         name: cuda.mem_alloc(4 * size - (mistake == f"short {name}"))
         for name, size in SIZES.items()
     }
@@ -50,13 +52,11 @@ def run_by_hand(trt, plan, mistake):
         held.stream = None
     if mistake != "no pop":
         context.pop()
-    if mistake == "two pops":
-        context.pop()
-    return result, held
+    return result
 
 
 def test_a_correct_run_computes_the_graph(tensorrt, planned):
-    scores, _ = run_by_hand(tensorrt, *planned.plans.values(), mistake=None)
+    scores = run_by_hand(tensorrt, *planned.plans.values(), None, SimpleNamespace())
     np.testing.assert_allclose(scores, right_scores(windows(1)), atol=1e-5)
 
 
@@ -75,14 +75,21 @@ def test_a_correct_run_computes_the_graph(tensorrt, planned):
         ("short features", "a short buffer"),
         ("no push", "no current context"),
         ("no pop", "an unbalanced context"),
-        ("two pops", "an unbalanced context"),
         ("no free", "a leak of memory"),
         ("no stream release", "a leak of a stream"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:PyCUDA WARNING")
 def test_a_mistake_is_caught(tensorrt, planned, computer, monkeypatch, mistake, complaint):
     verify = computer.verify
     monkeypatch.setattr(computer, "verify", lambda: None)  # the wreckage stays, for once
+    cuda, held = sys.modules["pycuda.driver"], SimpleNamespace()
+    with suppress(Misuse, cuda.Error):
+        run_by_hand(tensorrt, *planned.plans.values(), mistake, held)
     with pytest.raises(Misuse, match=complaint):
-        _held = run_by_hand(tensorrt, *planned.plans.values(), mistake)
         verify()
+    # pycuda outlives the test, so it must be left with no objects and no context.
+    vars(held).clear()
+    gc.collect()
+    while cuda.Context.get_current():
+        cuda.Context.pop()

@@ -6,8 +6,10 @@ import pytest
 from rfcrate.errors import InputError
 from rfcrate_export.targets.tensorrt import add_plan
 from rfcrate_runtime import Model
+from rfcrate_runtime.backends.tensorrt.library import VERSIONS
 from tests.tensorrt.bundles import linear_graph, make_bundle, right_scores, windows
 from tests.tensorrt.doubles.computer import Misuse
+from tests.tensorrt.doubles.listing import LISTINGS
 
 
 @pytest.mark.parametrize("shares_memory", [False, True], ids=["copied", "mapped"])
@@ -29,6 +31,11 @@ def test_a_plan_is_built_stored_loaded_and_run(
         assert allocations == (computer.calls["cuMemHostAlloc"], computer.calls["cuMemAlloc"])
     assert (computer.calls["cuMemcpyHtoDAsync"] == 0) == shares_memory
     assert (computer.calls["cuGraphLaunch"] > 0) == (backend == "tensorrt-graph")
+
+
+def test_the_listings_run_from_the_oldest_supported_version_to_the_newest():
+    listed = sorted(tuple(map(int, path.stem.split("."))) for path in LISTINGS.glob("*.json"))
+    assert (listed[0][:2], listed[-1][0]) == VERSIONS["tensorrt"]
 
 
 def test_a_parser_error_names_the_node(listed_tensorrt):

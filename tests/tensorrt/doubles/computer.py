@@ -28,6 +28,7 @@ class Computer:
         self.on_build_step = lambda: None
         self.spoil = lambda scores: scores  # what a faulty kernel does to its result
         self.replays_nothing = False
+        self.handler = None  # what the stand-in driver calls, kept alive here
         self._numbers = itertools.count(1)
 
     def fail(self, call, after=0):

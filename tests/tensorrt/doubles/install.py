@@ -1,10 +1,12 @@
 """Puts the doubles where `import` finds them."""
 
 import sys
+from functools import cache
 from importlib.machinery import ModuleSpec
 from importlib.util import module_from_spec
 
-from tests.tensorrt.doubles import cuda_bindings, pycuda
+from rfcrate_runtime.backends.tensorrt import gpu
+from tests.tensorrt.doubles.driver import plug_in
 from tests.tensorrt.doubles.tensorrt import shared_parts
 from tests.tensorrt.doubles.tensorrt_builder import builder_classes, parser_classes
 from tests.tensorrt.doubles.tensorrt_runtime import runtime_classes
@@ -19,9 +21,9 @@ def uninstall(monkeypatch, *names):
 
 
 def install_cuda(monkeypatch, computer):
-    _install(monkeypatch, "pycuda", {"VERSION_TEXT": "2026.1"})
-    _install(monkeypatch, "pycuda.driver", pycuda.driver(computer))
-    _install(monkeypatch, "cuda.bindings.driver", cuda_bindings.driver(computer))
+    """Real pycuda and cuda.bindings on the stand-in driver, as a new process would find them."""
+    plug_in(monkeypatch, computer)
+    monkeypatch.setattr(gpu, "_gpu", cache(gpu.Gpu))
 
 
 def install_tensorrt(monkeypatch, computer, listing, name="tensorrt"):

@@ -1,12 +1,21 @@
 """Holds the TensorRT double to what one version's real bindings offer.
 
-A listing maps each class to its members, and each member to its signature or enum value.
+A listing maps each class to its members, and each member to its enum value, its parameters (an
+optional one ends in "=") or None. make_listings.py writes those in listings/.
 """
 
+import json
 import re
 from enum import Enum
 from functools import wraps
+from pathlib import Path
 
+LISTINGS = Path(__file__).with_name("listings")
+CLASSES = (  # those that the double has
+    *("Builder", "IBuilderConfig", "INetworkDefinition", "IOptimizationProfile", "IHostMemory"),
+    *("ILogger", "IProgressMonitor", "ITimingCache", "OnnxParser", "ParserError"),
+    *("Runtime", "ICudaEngine", "IExecutionContext", "IRuntimeConfig"),
+)
 ENUMS = {  # for a double that is held to no listing
     "BuilderFlag": {"TF32": 6},
     "DataType": {"FLOAT": 0, "HALF": 1},
@@ -27,16 +36,29 @@ class Constant(Enum):
         return self.value
 
 
+def stored_listing(version):
+    return json.loads((LISTINGS / f"{version}.json").read_text())
+
+
 def listing_of(module):
     """The listing of bindings that are installed."""
     listing = {"__version__": module.__version__}
-    for name, kind in vars(module).items():
-        if hasattr(kind, "__members__"):
+    for name, kind in sorted(vars(module).items()):
+        if name in ENUMS | RTX_ENUMS:
             listing[name] = {key: int(value) for key, value in kind.__members__.items()}
-        elif isinstance(kind, type):
-            docs = {key: getattr(kind, key, None).__doc__ or "" for key in dir(kind)}
-            listing[name] = {key: str(doc).partition("\n")[0] for key, doc in docs.items()}
+        elif name in CLASSES:
+            public = [key for key in dir(kind) if not key.startswith("_")]
+            listing[name] = {key: _parameters(key, getattr(kind, key).__doc__) for key in public}
     return listing
+
+
+def _parameters(name, doc):
+    """From the first line of a method's doc. A property or an overloaded method has none."""
+    signature = re.match(rf"{name}\((self.*)\) ->", str(doc))
+    if not signature:
+        return None
+    parameters = re.split(r", (?=\w+: )", signature[1])
+    return [each.partition(":")[0] + "=" * (" = " in each) for each in parameters]
 
 
 def enums(listing):
@@ -70,7 +92,7 @@ def held_to(listing, computer):
             object.__setattr__(instance, name, value)
 
         for name, member in list(vars(kind).items()):
-            if callable(member) and str(members.get(name)).startswith(f"{name}(self"):
+            if callable(member) and members.get(name):
                 setattr(kind, name, _with_signature(member, members[name], computer))
         kind.__getattribute__, kind.__setattr__ = get, assign
         return kind
@@ -78,16 +100,15 @@ def held_to(listing, computer):
     return hold
 
 
-def _with_signature(method, signature, computer):
-    parameters = re.split(r", (?=\w+: )", signature.partition("(")[2].rpartition(") ->")[0])
-    names = [each.partition(":")[0] for each in parameters]
-    required = {name for name, each in zip(names, parameters, strict=True) if " = " not in each}
+def _with_signature(method, parameters, computer):
+    names = [each.rstrip("=") for each in parameters]
+    required = {each for each in parameters if not each.endswith("=")}
 
     @wraps(method)
     def checked(*arguments, **keywords):
         given = {*names[: len(arguments)], *keywords}
         fits = len(arguments) <= len(names) and required <= given <= set(names)
-        computer.require(fits, f"arguments that do not fit {signature}")
+        computer.require(fits, f"arguments that do not fit {method.__name__}{parameters}")
         return method(*arguments, **keywords)
 
     return checked
