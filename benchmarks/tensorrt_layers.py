@@ -22,7 +22,7 @@ from rfcrate.model import RFCrate
 from rfcrate_export.exporter import Graphs
 from rfcrate_export.graph.onnx_writer import to_onnx
 from rfcrate_export.options import Int8Options
-from rfcrate_export.targets.tensorrt.builder import Network
+from rfcrate_runtime.backends.tensorrt.building.builder import Network
 from rfcrate_runtime.backends.tensorrt.library import RTX, load_library
 from rfcrate_runtime.bundle import Precision
 

@@ -191,7 +191,7 @@ def test_progress_follows_the_outer_phase(tensorrt, monkeypatch):
         yield lambda: seen.append("step")
         seen.append("end")
 
-    monkeypatch.setattr("rfcrate_export.targets.tensorrt.progress.progress", progress)
+    monkeypatch.setattr("rfcrate_runtime.backends.tensorrt.building.progress.progress", progress)
     build()
     assert seen == [("Building engine", 3), "step", "step", "step", "end"]
 

@@ -9,11 +9,11 @@ import pytest
 
 from rfcrate.architecture import Architecture
 from rfcrate_export.targets.tensorrt import add_plan
-from rfcrate_export.targets.tensorrt.target import NoTarget, choose_target
 from rfcrate_runtime import Model
 from rfcrate_runtime.backends import BackendUnavailable
 from rfcrate_runtime.backends.base import interleaved
 from rfcrate_runtime.backends.tensorrt import TensorRTBackend
+from rfcrate_runtime.backends.tensorrt.building.target import NoTarget, choose_target
 from tests.tensorrt.bundles import make_bundle, right_scores, windows
 from tests.tensorrt.networks import PRECISIONS, SIZES, exported
 

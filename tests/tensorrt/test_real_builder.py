@@ -11,10 +11,10 @@ import pytest
 from rfcrate.architecture import Architecture
 from rfcrate.errors import InputError, RfcrateError
 from rfcrate_export.targets.tensorrt import add_plan
-from rfcrate_export.targets.tensorrt.builder import Network
 from rfcrate_export.targets.tensorrt.graph_rules import OPERATORS, check_graph
 from rfcrate_runtime import Model
 from rfcrate_runtime.backends.base import EXTRAS, INPUT, OUTPUT
+from rfcrate_runtime.backends.tensorrt.building.builder import Network
 from rfcrate_runtime.backends.tensorrt.library import RTX, load_library
 from tests.tensorrt.bundles import TOKENS, VALUES, make_bundle, model_of, node
 from tests.tensorrt.doubles.computer import Computer
@@ -85,7 +85,7 @@ def test_each_generation_gets_a_plan_of_its_own(rtx_bindings):
 def test_turing_is_refused_for_the_reason_that_the_builder_gives(monkeypatch):
     with pytest.raises(InputError, match="no FP32 matrix product for Turing"):
         plan_of(make_bundle(), "rtx-20")
-    monkeypatch.setattr("rfcrate_export.targets.tensorrt.target.TURING", None)
+    monkeypatch.setattr("rfcrate_runtime.backends.tensorrt.building.target.TURING", None)
     with pytest.raises(RfcrateError, match=r"'the scores' for Turing.*FP32 GEMM is not supported"):
         plan_of(make_bundle(), "rtx-20")
 
@@ -124,7 +124,9 @@ def test_the_builder_reports_progress_and_stops_on_ctrl_c(monkeypatch, device):
     def interrupting_bar(title, total):
         return nullcontext(lambda: steps.append(signal.raise_signal(signal.SIGINT)))
 
-    monkeypatch.setattr("rfcrate_export.targets.tensorrt.progress.progress", interrupting_bar)
+    monkeypatch.setattr(
+        "rfcrate_runtime.backends.tensorrt.building.progress.progress", interrupting_bar
+    )
     earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):

@@ -13,8 +13,8 @@ from rfcrate.version import __version__
 from rfcrate_calibration.measure.failures import reason
 from rfcrate_devices import detect_profile
 from rfcrate_devices.machine import describe_machine
-from rfcrate_export.targets.tensorrt.target import choose_target
 from rfcrate_runtime.backends import AUTO_ORDER, BACKENDS, ONLY_BY_NAME
+from rfcrate_runtime.backends.tensorrt.building.target import choose_target
 
 # ONNX Runtime comes first, because the first FP32 outputs are the reference for all the others.
 MEASURING_ORDER = (*reversed(AUTO_ORDER), *ONLY_BY_NAME)

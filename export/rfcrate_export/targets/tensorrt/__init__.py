@@ -1,5 +1,5 @@
-"""Building TensorRT plans from bundles. It runs on the device, so it needs no torch and no onnx."""
+"""The graph that TensorRT gets, the rules that it must keep, and adding its plan to a bundle."""
 
-from rfcrate_export.targets.tensorrt.plan import add_plan
+from rfcrate_runtime.backends.tensorrt.building.plan import add_plan
 
 __all__ = ["add_plan"]

@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from rfcrate.errors import InputError
-from rfcrate_export.targets.tensorrt.progress import monitored
-from rfcrate_export.targets.tensorrt.target import Target
-from rfcrate_export.targets.tensorrt.timing_cache import timing_cache
 from rfcrate_runtime.backends.base import INPUT
+from rfcrate_runtime.backends.tensorrt.building.progress import monitored
+from rfcrate_runtime.backends.tensorrt.building.target import Target
+from rfcrate_runtime.backends.tensorrt.building.timing_cache import timing_cache
 from rfcrate_runtime.backends.tensorrt.library import RTX, Library
 
 PARSER_ERRORS_SHOWN = 3

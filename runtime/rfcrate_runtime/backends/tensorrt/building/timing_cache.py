@@ -10,7 +10,7 @@ from typing import Any
 from rfcrate.errors import InputError
 from rfcrate.io.console import warn
 from rfcrate.io.files import cache_folder, read_bytes, write_atomic
-from rfcrate_export.targets.tensorrt.target import Target
+from rfcrate_runtime.backends.tensorrt.building.target import Target
 from rfcrate_runtime.backends.tensorrt.library import RTX
 
 MAX_CACHE_BYTES = 2**28

@@ -10,9 +10,9 @@ import numpy as np
 from rfcrate.errors import InputError
 from rfcrate.io.console import note, warn
 from rfcrate_devices import detect_jetson
-from rfcrate_export.targets.tensorrt.builder import build_plan
-from rfcrate_export.targets.tensorrt.target import NoTarget, choose_target
 from rfcrate_runtime.backends.tensorrt import TensorRTBackend
+from rfcrate_runtime.backends.tensorrt.building.builder import build_plan
+from rfcrate_runtime.backends.tensorrt.building.target import NoTarget, choose_target
 from rfcrate_runtime.backends.tensorrt.errors import REPORT, GpuError
 from rfcrate_runtime.backends.tensorrt.library import RTX, TENSORRT, installed_libraries
 from rfcrate_runtime.bundle.format import Bundle
