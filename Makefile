@@ -40,5 +40,15 @@ $(BIN)/python:
 		--editable '.[train,openvino,mqtt,web,hdf5,dev$(BUILDER)]'
 	touch $@ .venv/for-demo
 
+# Real pycuda on a stand-in for NVIDIA's driver. Where it cannot be built, its tests skip.
+.PHONY: test-arm64
+test: .venv/cuda-stand-in/libcuda.so.1
+.venv/cuda-stand-in/libcuda.so.1: $(addprefix tests/tensorrt/doubles/,build.py libcuda.c) | .venv/for-tests
+	-$(BIN)/python -m tests.tensorrt.doubles.build
+
+# The deployment guide's install, on an emulated ARM CPU. It takes minutes, so CI leaves it out.
+test-arm64: .venv/for-tests
+	$(BIN)/python -m tests.tensorrt.arm64
+
 system-packages:
 	.ci/system-packages

@@ -17,6 +17,7 @@ from rfcrate.io.console import printable, warn
 from rfcrate.io.files import atomic_folder, refuse_overwrite, write_atomic
 from rfcrate_calibration.measure.catalogue import Catalogue, unique
 from rfcrate_calibration.measure.content_ids import variant_id
+from rfcrate_calibration.measure.device_reports import read_device_report
 from rfcrate_calibration.measure.held_out import HeldOut
 from rfcrate_calibration.measure.inputs import ModelInput, open_inputs
 from rfcrate_calibration.measure.machine import Machine, examine_machine
@@ -39,6 +40,7 @@ from rfcrate_calibration.report.schema import (
     read_report,
 )
 from rfcrate_runtime.bundle.format import Bundle
+from rfcrate_runtime.diagnostics.device_report import is_device_report
 
 
 def calibrate(
@@ -65,8 +67,11 @@ def calibrate(
     """
     _check_arguments(models, data, merge, out, force)
     report_paths = [path / JSON_NAME if path.is_dir() else path for path in merge]
+    from_doctor = list(filter(is_device_report, report_paths))
+    report_paths = [path for path in report_paths if path not in from_doctor]
     earlier = {path: read_report(path) for path in report_paths}
     earlier_rows = _rows_by_variant(earlier)
+    devices = [read_device_report(path, earlier_rows) for path in from_doctor]
     inputs = open_inputs(models)
     machine = examine_machine(backends) if inputs else None
 
@@ -83,6 +88,7 @@ def calibrate(
         for path, report in earlier.items():
             catalogue.add_report(report, path.parent)
             measurements += report.measurements
+        measurements += devices
         if machine:
             sweep = Sweep(catalogue, machine.backends, threads, held_out, earlier_rows)
             with TemporaryDirectory(dir=folder) as scratch:

@@ -2,7 +2,7 @@
 
     make test-arm64
 
-It needs Debian and takes minutes. Debian's arm64 Python and qemu are unpacked into a temporary
+It needs Debian and Python 3.11. Debian's arm64 Python and qemu are unpacked into a temporary
 folder, so it needs no root and changes nothing on this machine. JetPack 6 is imitated by its pip,
 its system-wide `packaging`, and the versions that pyproject.toml gives its Python 3.10. The steps
 that need sudo or CUDA are left out. This checks the install and the results, never the speed.

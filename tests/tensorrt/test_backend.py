@@ -88,11 +88,15 @@ def test_a_missing_library_is_named_with_its_install(planned, monkeypatch, missi
     assert_refused(planned, rf"(?i){missing} is not installed.*pip install")
 
 
-def test_a_library_that_does_not_load_is_named(planned, monkeypatch, tmp_path):
-    (tmp_path / "tensorrt.py").write_text("raise ImportError('libnvinfer.so.10: no such file')")
+@pytest.mark.parametrize(
+    ("missing", "fix"),
+    [("libnvinfer.so.10", "pip install"), ("libnvdla_compiler.so", "nvidia-l4t-dla-compiler")],
+)
+def test_a_library_that_does_not_load_is_named(planned, monkeypatch, tmp_path, missing, fix):
+    (tmp_path / "tensorrt.py").write_text(f"raise ImportError('{missing}: no such file')")
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.delitem(sys.modules, "tensorrt")
-    assert_refused(planned, "is installed but does not load .libnvinfer")
+    assert_refused(planned, f"is installed but does not load .{missing}.*{fix}")
 
 
 def test_a_machine_with_no_gpu_is_refused(planned, computer, monkeypatch):
@@ -123,18 +127,42 @@ def test_a_plan_for_another_version_is_refused(planned, computer, monkeypatch):
     assert_refused(planned, f"plans for tensorrt-10.3.0-.*this is tensorrt-10.13.3.9-.*{REBUILD}")
 
 
-@pytest.mark.parametrize(
-    "change", [{"capability": (8, 9)}, {"gpu": "NVIDIA RTX A2000"}, {"multiprocessors": 16}]
-)
-def test_a_plan_for_another_gpu_is_refused_until_it_is_rebuilt(
-    planned, computer, monkeypatch, change
+def test_a_plan_for_another_generation_is_refused_until_it_is_rebuilt(
+    planned, computer, monkeypatch
 ):
-    vars(computer).update(change)
+    computer.capability = (8, 9)
     install_cuda(monkeypatch, computer)
     assert_refused(planned, f"plans for tensorrt-10.3.0-sm86-nvidia-geforce-rtx-3060.*{REBUILD}")
     both, _ = add_plan(planned, None, "wave")
     assert len(both.plans) == 2
     Model(both, backend="tensorrt").close()
+
+
+@pytest.mark.parametrize("change", [{"gpu": "NVIDIA RTX A2000"}, {"multiprocessors": 16}])
+def test_after_a_change_of_power_mode_or_model_the_self_test_decides(
+    planned, computer, monkeypatch, capsys, change
+):
+    vars(computer).update(change)
+    install_cuda(monkeypatch, computer)
+    Model(planned, backend="tensorrt").close()
+    assert f"may be slower here. To build a plan for this machine, run: {REBUILD}" in (
+        capsys.readouterr().err
+    )
+    assert_refused(with_graph_in_plan(planned, linear_graph(2 * WEIGHTS)), "fails the self-test")
+    both, _ = add_plan(planned, None, "wave")
+    Model(both, backend="tensorrt").close()
+    assert (len(both.plans), "slower" in capsys.readouterr().err) == (2, False)
+
+
+def test_a_plan_that_fails_gives_way_to_the_next(planned):
+    ((key, plan),) = planned.plans.items()
+    plans = {key: b"not a plan", key.replace("28mp", "14mp"): plan}
+    Model(replace(planned, plans=plans), backend="tensorrt").close()
+
+
+def test_auto_says_the_command_that_it_lacks(tensorrt, capsys):
+    Model(make_bundle()).close()
+    assert REBUILD in capsys.readouterr().err
 
 
 def test_a_binding_that_raises_is_a_refusal_like_any_other(planned, monkeypatch):

@@ -2,6 +2,7 @@ import signal
 import subprocess
 import sys
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from rfcrate_runtime import Model
 from rfcrate_runtime.backends.tensorrt.library import load_library
 from rfcrate_runtime.bundle.format import Bundle
 from tests.support.machines import pretend_jetson
-from tests.tensorrt.bundles import TOKENS, VALUES, make_bundle
+from tests.tensorrt.bundles import TOKENS, VALUES, WEIGHTS, linear_graph, make_bundle
 from tests.tensorrt.doubles.install import install_cuda, install_tensorrt, uninstall
 from tests.tensorrt.doubles.tensorrt import Severity
 
@@ -123,6 +124,16 @@ def test_a_failed_call_is_reported(tensorrt, computer, call, message):
         build()
 
 
+@pytest.mark.parametrize(
+    "fused", [linear_graph(2 * WEIGHTS), linear_graph(activation="DFT")], ids=["wrong", "refused"]
+)
+def test_if_the_fused_graph_fails_the_plain_one_is_built(tensorrt, fused):
+    bundle, message = add_plan(replace(make_bundle(), cpu_graphs={"tensorrt": fused}), None, "wave")
+    assert "from the plain graph" in message
+    assert bundle.cpu_graphs == {"tensorrt": fused}
+    Model(bundle, backend="tensorrt").close()
+
+
 def test_a_new_plan_with_wrong_outputs_leaves_the_file_as_it_was(tensorrt, computer, cli, tmp_path):
     make_bundle().write(path := tmp_path / "wave.rfc")
     before = path.read_bytes()
@@ -211,7 +222,7 @@ def test_ctrl_c_stops_the_build_at_its_next_step(tensorrt, computer):
 
 def test_a_bundle_gets_its_plan_with_no_torch_and_no_onnx(rtx_bindings, tmp_path):
     make_bundle().write(path := tmp_path / "wave.rfc")
-    script = "import sys; sys.modules.update(torch=None, onnx=None); "
+    script = "import sys; sys.modules.update(torch=None, onnx=None, onnxruntime=None); "
     script += "from rfcrate_export.command import main; main()"
     command = [sys.executable, "-c", script, path, "--device", "rtx-40"]
     result = subprocess.run(command, capture_output=True, text=True)

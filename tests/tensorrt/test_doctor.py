@@ -106,3 +106,16 @@ def test_the_last_line_says_what_the_machine_is_ready_for(cli, monkeypatch):
     assert "checkout" not in text and "pip install 'rfcrate[openvino]'" in text
     monkeypatch.setattr(doctor, "AUTO_ORDER", ("openvino",))
     assert json.loads(cli("doctor", "--json").stdout)["verdict"].startswith("Not ready")
+
+
+def test_a_library_that_aborts_is_a_finding(cli, monkeypatch, tmp_path):
+    (tmp_path / "onnxruntime.py").write_text("import os; os.write(2, b'no such core'); os.abort()")
+    monkeypatch.syspath_prepend(tmp_path)
+    for name in ("onnxruntime", "rfcrate_runtime.backends.onnxruntime"):
+        monkeypatch.delitem(sys.modules, name, raising=False)
+    make_bundle().write(tmp_path / "wave.rfc")
+    monkeypatch.chdir(tmp_path)  # for a core file
+    report = json.loads(cli("doctor", "wave.rfc", "--json").stdout)
+    for findings in (report["components"], report["bundle"]["backends"]):
+        assert "(Aborted: no such core)" in by_name(findings)["onnxruntime"]["cause"]
+        assert "onnxruntime==1.18.1" in by_name(findings)["onnxruntime"]["fix"]

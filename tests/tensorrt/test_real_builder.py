@@ -14,6 +14,7 @@ from rfcrate_export.targets.tensorrt import add_plan
 from rfcrate_export.targets.tensorrt.graph_rules import OPERATORS, check_graph
 from rfcrate_runtime import Model
 from rfcrate_runtime.backends.base import EXTRAS, INPUT, OUTPUT
+from rfcrate_runtime.backends.tensorrt.building import target
 from rfcrate_runtime.backends.tensorrt.building.builder import Network
 from rfcrate_runtime.backends.tensorrt.library import RTX, load_library
 from tests.tensorrt.bundles import TOKENS, VALUES, make_bundle, model_of, node
@@ -21,7 +22,6 @@ from tests.tensorrt.doubles.computer import Computer
 from tests.tensorrt.doubles.install import install_cuda
 from tests.tensorrt.networks import PRECISIONS, SIZES, exported
 
-PLAIN_LAYERS = 2103  # of Tiny, from benchmarks/tensorrt_layers.py
 VARIANTS = [
     {},
     {"norm": "complex", "patch_norm": True, "activation": "zrelu", "head": "linear-modulus"},
@@ -40,7 +40,9 @@ def device(rtx_bindings, plain_machine):
 
 
 def plan_of(bundle, device):
-    (plan,) = add_plan(bundle, device, "the network", required=True)[0].plans.values()
+    planned, message = add_plan(bundle, device, "the network", required=True)
+    assert "plain graph" not in message
+    (plan,) = planned.plans.values()
     return plan
 
 
@@ -60,10 +62,20 @@ def test_every_variant_builds(variant, precision, device):
     assert all(name.encode() in plan for name in (INPUT, OUTPUT, *EXTRAS))
 
 
-def test_tiny_has_at_most_half_the_layers_of_the_plain_lowering():
-    narrow = Architecture(**SIZES["tiny"] | {"width": 24})  # the width changes no count
-    network = Network(load_library(RTX), exported(narrow, "fp32").graph, "tiny")
-    assert network.definition.num_layers <= PLAIN_LAYERS / 2
+@pytest.mark.parametrize(("precision", "share"), [("fp32", 0.5), ("fp16", 0.5), ("int8", 0.65)])
+def test_the_fused_graph_has_about_half_the_layers(precision, share, monkeypatch):
+    # A deep network with random weights gives nearly constant scores, which any rounding swamps.
+    monkeypatch.setattr("rfcrate_export.exporter.is_safe_in_fp16", lambda *_: True)
+    bundle = exported(Architecture(**SIZES["tiny"] | {"width": 24}), precision)  # the same count
+    graphs = bundle.graph_for("tensorrt"), bundle.graph
+    fused, plain = (Network(load_library(RTX), graph, "tiny") for graph in graphs)
+    assert fused.definition.num_layers <= share * plain.definition.num_layers
+
+
+@pytest.mark.parametrize("precision", PRECISIONS)
+def test_the_plain_graph_builds_too(precision, device):
+    bundle = exported(Architecture(width=16, blocks=2, subspaces=2), precision)
+    assert plan_of(replace(bundle, cpu_graphs={}), device)
 
 
 def test_the_variants_cover_every_option():
@@ -85,7 +97,7 @@ def test_each_generation_gets_a_plan_of_its_own(rtx_bindings):
 def test_turing_is_refused_for_the_reason_that_the_builder_gives(monkeypatch):
     with pytest.raises(InputError, match="no FP32 matrix product for Turing"):
         plan_of(make_bundle(), "rtx-20")
-    monkeypatch.setattr("rfcrate_runtime.backends.tensorrt.building.target.TURING", None)
+    monkeypatch.setattr(target, "TURING", None)
     with pytest.raises(RfcrateError, match=r"'the scores' for Turing.*FP32 GEMM is not supported"):
         plan_of(make_bundle(), "rtx-20")
 

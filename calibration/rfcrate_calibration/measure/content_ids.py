@@ -1,4 +1,4 @@
-"""Ids that come from content, so they survive a copy to a device, a new name and a new plan."""
+"""The ids in a report. A run has the same id as the bundles that are exported from it."""
 
 from __future__ import annotations
 
@@ -6,16 +6,9 @@ import hashlib
 
 from rfcrate.io.files import open_binary, read_block
 from rfcrate.run import WEIGHTS_NAME, Run
-from rfcrate_runtime.bundle.format import Bundle
+from rfcrate_runtime.bundle.ids import digest, model_id, variant_id
 
-
-def digest(*parts: bytes | str) -> str:
-    """Each part is hashed alone first, so that ("ab", "c") and ("a", "bc") differ."""
-    whole = hashlib.sha256()
-    for part in parts:
-        content = ascii(part).encode() if isinstance(part, str) else part
-        whole.update(hashlib.sha256(content).digest())
-    return whole.hexdigest()[:16]
+__all__ = ["digest", "model_id", "run_id", "variant_id"]
 
 
 def run_id(run: Run) -> str:
@@ -25,15 +18,3 @@ def run_id(run: Run) -> str:
         while block := read_block(file, 2**20, path):
             weights.update(block)
     return digest(weights.hexdigest())
-
-
-def model_id(bundle: Bundle) -> str:
-    """The same as `run_id` of the run that it came from, unless it has been adapted since."""
-    weights = bundle.manifest.provenance.get("weights_sha256")
-    head = bundle.head.to_bytes().values() if bundle.head else ()
-    return digest(str(weights) if weights else bundle.graph, *head)
-
-
-def variant_id(bundle: Bundle) -> str:
-    settings = bundle.manifest.model_dump_json(include={"front_end", "task", "precision"})
-    return digest(model_id(bundle), settings, bundle.graph, *bundle.cpu_graphs.values())

@@ -22,7 +22,7 @@ from rfcrate_runtime.backends.base import INPUT, OUTPUT, interleaved
 TERMS_PER_STEP = 16  # a tensor core adds this many products before it rounds the sum
 BATCH_WINDOWS = 8
 CHECKED_WINDOWS = 16
-MAX_DEVIATION = 0.01  # trained networks give about a tenth of this
+MAX_DEVIATION = 0.02  # less than INT8 is allowed; nano gives 0.001 on real recordings
 
 
 def is_safe_in_fp16(model: onnx.ModelProto, windows: Complexes, pytorch: Infer) -> bool:
@@ -32,7 +32,7 @@ def is_safe_in_fp16(model: onnx.ModelProto, windows: Complexes, pytorch: Infer) 
 
 def scores_in_fp16(model: onnx.ModelProto, windows: Complexes) -> Floats:
     evaluator = ReferenceEvaluator(model, new_ops=[MatMul, Einsum])
-    scores = []
+    scores: list[Floats] = []
     with np.errstate(all="ignore"):  # an overflow shows in the scores
         for start in range(0, len(windows), BATCH_WINDOWS):
             batch = interleaved(windows[start : start + BATCH_WINDOWS])

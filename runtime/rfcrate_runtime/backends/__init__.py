@@ -13,6 +13,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from rfcrate.errors import InputError, suggest
+from rfcrate.io.console import warn
 
 if TYPE_CHECKING:
     from rfcrate_runtime.backends.base import Backend
@@ -24,6 +25,10 @@ VECTORS_TESTED_AT_LOAD = 2  # keeps a load quick; `rfcrate doctor` runs them all
 
 class BackendUnavailable(InputError):
     """This back end cannot run this bundle on this machine; another one might."""
+
+
+class OneCommandAway(BackendUnavailable):
+    """Its fix is all that this back end lacks, so `auto` says so as it moves on."""
 
 
 @dataclass(frozen=True)
@@ -113,4 +118,6 @@ def open_backend(
             return BACKENDS[candidate].open(bundle, threads), passed_over
         except BackendUnavailable as error:
             passed_over[candidate] = error.cause
+            if isinstance(error, OneCommandAway):
+                warn(error)
     return BACKENDS[last_resort].open(bundle, threads), passed_over

@@ -13,7 +13,8 @@ typedef int Handler(const char *name, const uint64_t *arguments);
 Handler *handler; /* null between tests */
 
 static int call(const char *name, const uint64_t *arguments) {
-    if (handler) return handler(name, arguments);
+    if (handler)
+        return handler(name, arguments);
     /* There is no GPU now, but pycuda may still drop a context of an earlier test. */
     return strncmp(name, "cuCtx", strlen("cuCtx")) ? NO_DEVICE : SUCCESS;
 }
@@ -26,9 +27,18 @@ static int call(const char *name, const uint64_t *arguments) {
 #undef FUNCTION
 
 /* cuda.bindings finds each function through this one. */
-int cuGetProcAddress_v2(const char *wanted, void **found, int version, uint64_t flags, int *status) {
-#define FUNCTION(name) \
-    if (!strcmp(wanted, #name)) return *found = (void *)name, SUCCESS;
+int cuGetProcAddress_v2(const char *wanted, void **found, int version, uint64_t flags,
+                        int *status) {
+#define FUNCTION(name) {#name, (void *)name},
+    static const struct {
+        const char *name;
+        void *address;
+    } functions[] = {
 #include "functions.h"
-    return *found = 0, NOT_FOUND;
+    };
+    *found = NULL;
+    for (size_t i = 0; i < sizeof functions / sizeof *functions; i++)
+        if (!strcmp(wanted, functions[i].name))
+            *found = functions[i].address;
+    return *found ? SUCCESS : NOT_FOUND;
 }

@@ -92,16 +92,17 @@ def _norm_of_rows(value: Value) -> Value:
 
     Each plane is normalised twice, but all of it becomes one kernel.
     """
-    match value:
-        case Value("Mul", (Value("Reshape", (Value("Gather", (norm, planes)), _)), gain)):
-            match norm:
-                case Value("LayerNormalization", (Value() as x, *_)) if isinstance(
-                    gain, np.ndarray
-                ) and np.array_equal(planes, ROW_PLANES):
-                    scale = gain.reshape(2, 2, -1)
-                    rows = x.take(BLOCK_PLANES, PLANES)
-                    rows = rows.apply(norm.op, scale, np.zeros_like(scale), **norm.attributes)
-                    return rows.reshape(*value.shape[1:])
+    product_rows, gain = _with_constant("Mul", value)
+    match product_rows:
+        case Value("Reshape", (Value("Gather", (Value() as norm, np.ndarray() as planes)), _)):
+            takes_rows = gain is not None and np.array_equal(planes, ROW_PLANES)
+            if takes_rows and norm.op == "LayerNormalization":
+                x = norm.inputs[0]
+                assert isinstance(x, Value) and gain is not None
+                scale = gain.reshape(2, 2, -1)
+                rows = x.take(BLOCK_PLANES, PLANES)
+                rows = rows.apply(norm.op, scale, np.zeros_like(scale), **norm.attributes)
+                return rows.reshape(*value.shape[1:])
     return value
 
 

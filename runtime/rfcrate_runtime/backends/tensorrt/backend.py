@@ -14,8 +14,9 @@ import numpy as np
 
 from rfcrate.array_types import Floats
 from rfcrate.errors import RfcrateError
+from rfcrate.io.console import warn
 from rfcrate_devices import detect_jetson
-from rfcrate_runtime.backends import BackendUnavailable
+from rfcrate_runtime.backends import BackendUnavailable, OneCommandAway
 from rfcrate_runtime.backends.base import (
     INPUT,
     NO_EXTRAS,
@@ -29,7 +30,7 @@ from rfcrate_runtime.backends.base import (
 )
 from rfcrate_runtime.backends.tensorrt.engine import BatchRunner, Engine
 from rfcrate_runtime.backends.tensorrt.errors import GpuError
-from rfcrate_runtime.backends.tensorrt.plans import find_plan, how_to_build
+from rfcrate_runtime.backends.tensorrt.plans import NoPlan, Plan, how_to_build, usable_plans
 from rfcrate_runtime.backends.tensorrt.replay import USE_NO_GRAPH
 from rfcrate_runtime.bundle.format import Bundle
 
@@ -47,7 +48,8 @@ class TensorRTBackend(Backend):
         try:
             self._load(bundle)
         except RfcrateError as error:
-            raise BackendUnavailable(self.name, error.cause, error.fix) from None
+            kind = OneCommandAway if isinstance(error, NoPlan) else BackendUnavailable
+            raise kind(self.name, error.cause, error.fix) from None
 
     def run(self, tokens: Floats, out: Floats, extras: Extras = NO_EXTRAS) -> None:
         with self._lock:
@@ -62,13 +64,29 @@ class TensorRTBackend(Backend):
     def _load(self, bundle: Bundle) -> None:
         if jetson := detect_jetson():
             jetson.require_supported()
-        library, self._gpu, plan = find_plan(bundle)
-        self._engine = Engine(library, self._gpu)
+        refusals = []
+        for plan in usable_plans(bundle):
+            try:
+                self._load_plan(plan, bundle)
+            except GpuError as error:
+                refusals.append((error.cause, error.fix))
+                continue
+            if not plan.was_built_here:
+                warn(
+                    f"the plan {plan.key} is for another GPU or power mode. It passed the "
+                    f"self-test, but may be slower here. {how_to_build(bundle)}"
+                )
+            return
+        raise GpuError(*refusals[0])
+
+    def _load_plan(self, plan: Plan, bundle: Bundle) -> None:
+        self._gpu = plan.gpu
+        self._engine = Engine(plan.library, plan.gpu)
         # Runs once: at close(), when this object is collected, or when the program exits.
         self._release = weakref.finalize(self, _close, self._engine, self._lock)
         try:
             with self._gpu.current():
-                self._engine.load(plan, how_to_build(bundle))
+                self._engine.load(plan.content, how_to_build(bundle))
                 for runner in self._engine.runners:
                     self._self_test(runner, bundle)
         except BaseException:

@@ -19,6 +19,7 @@ TITLES = {TENSORRT: "TensorRT", RTX: "TensorRT for RTX"}
 MODULES = {TENSORRT: ("tensorrt",), RTX: ("tensorrt_rtx", "tensorrt_rtx_bindings")}
 # The oldest (major, minor) that is supported, and the newest major version.
 VERSIONS = {TENSORRT: ((10, 3), 11), RTX: ((1, 7), 1)}
+INSTALL_DLA_COMPILER = "Run: sudo apt install nvidia-l4t-dla-compiler && sudo ldconfig"
 ERRORS_KEPT = 3  # the logger's latest, which a failure quotes as its reason
 
 Result = TypeVar("Result")
@@ -68,7 +69,8 @@ def load_library(name: str) -> Library:
         api = import_module(module)
     except (ImportError, OSError, RuntimeError) as error:
         cause = f"{TITLES[name]} is installed but does not load ({error})"
-        raise GpuError(cause, how_to_install(name)) from None
+        fix = INSTALL_DLA_COMPILER if "libnvdla_compiler" in str(error) else how_to_install(name)
+        raise GpuError(cause, fix) from None
     version = str(getattr(api, "__version__", "of no known version"))
     numbers = tuple(map(int, re.findall(r"\d+", version)))
     oldest, newest_major = VERSIONS[name]

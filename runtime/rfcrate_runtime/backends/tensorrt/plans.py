@@ -1,10 +1,12 @@
-"""A plan runs on one TensorRT version and one GPU. Its key in the bundle says which."""
+"""A plan is built for one TensorRT version and one GPU. Its key in the bundle says which."""
 
 from __future__ import annotations
 
 import platform
 import re
 import shlex
+from difflib import SequenceMatcher
+from typing import NamedTuple
 
 from rfcrate_runtime.backends.tensorrt.errors import GpuError
 from rfcrate_runtime.backends.tensorrt.gpu import Gpu, open_gpu, require_pycuda
@@ -39,14 +41,42 @@ def architecture(compute_capability: str) -> str:
     return f"sm{compute_capability.replace('.', '')}"
 
 
-def find_plan(bundle: Bundle) -> tuple[Library, Gpu, bytes]:
-    """The plan for this machine. The cheap checks come first, so that `auto` moves on quickly."""
+class NoPlan(GpuError):
+    """The libraries are here, and one command would add the plan."""
+
+
+class Plan(NamedTuple):
+    library: Library
+    gpu: Gpu
+    key: str
+    content: bytes
+
+    @property
+    def was_built_here(self) -> bool:
+        return self.key == fingerprint(self.library, self.gpu)
+
+
+def find_plan(bundle: Bundle) -> Plan:
+    """The plan that was built for this very GPU, in its present power mode."""
+    best, *_ = usable_plans(bundle)
+    if not best.was_built_here:
+        raise _no_plan_for(fingerprint(best.library, best.gpu), bundle)
+    return best
+
+
+def usable_plans(bundle: Bundle) -> list[Plan]:
+    """Those that TensorRT may accept here, the closest first.
+
+    It insists on its own version and the GPU's generation. It only warns of another model or
+    another count of multiprocessors, which a Jetson's power mode changes.
+    """
+    # The cheap checks come first, so that `auto` moves on quickly.
     installed = installed_libraries()
     if not installed:
         raise not_installed(TENSORRT)
     require_pycuda()
     if not bundle.plans:
-        raise GpuError(f"{bundle.source} holds no TensorRT plan", how_to_build(bundle))
+        raise NoPlan(f"{bundle.source} holds no TensorRT plan", how_to_build(bundle))
     gpu = open_gpu()
     built_with = {RTX if key.startswith(RTX) else TENSORRT for key in bundle.plans}
     # If none of those is installed, any library serves to say which plan this machine needs.
@@ -58,12 +88,19 @@ def find_plan(bundle: Bundle) -> tuple[Library, Gpu, bytes]:
         except GpuError as error:
             refusals.append(error)
             continue
-        key = fingerprint(library, gpu)
-        if key in bundle.plans:
-            return library, gpu, bundle.plans[key]
-        cause = f"{bundle.source} holds plans for {', '.join(bundle.plans)}, and this is {key}"
-        refusals.append(GpuError(cause, how_to_build(bundle)))
+        wanted = fingerprint(library, gpu)
+        family = f"{library.name}-{library.version}-{architecture(gpu.compute_capability)}-"
+        keys = [key for key in bundle.plans if key == wanted or key.startswith(family)]
+        keys.sort(key=lambda key: -SequenceMatcher(None, key, wanted).ratio())
+        if keys:
+            return [Plan(library, gpu, key, bundle.plans[key]) for key in keys]
+        refusals.append(_no_plan_for(wanted, bundle))
     raise refusals[0]
+
+
+def _no_plan_for(key: str, bundle: Bundle) -> NoPlan:
+    cause = f"{bundle.source} holds plans for {', '.join(bundle.plans)}, and this is {key}"
+    return NoPlan(cause, how_to_build(bundle))
 
 
 def how_to_build(bundle: Bundle) -> str:

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from rfcrate.errors import InputError
+from rfcrate.errors import InputError, RfcrateError
 from rfcrate.io.console import note, warn
 from rfcrate_devices import detect_jetson
 from rfcrate_runtime.backends.tensorrt import TensorRTBackend
 from rfcrate_runtime.backends.tensorrt.building.builder import build_plan
-from rfcrate_runtime.backends.tensorrt.building.target import NoTarget, choose_target
+from rfcrate_runtime.backends.tensorrt.building.target import NoTarget, Target, choose_target
 from rfcrate_runtime.backends.tensorrt.errors import REPORT, GpuError
 from rfcrate_runtime.backends.tensorrt.library import RTX, TENSORRT, installed_libraries
 from rfcrate_runtime.bundle.format import Bundle
@@ -35,16 +35,31 @@ def add_plan(
         return bundle, f"{skipped} The bundle runs on a CPU as it is.\n{_advice(reason, device)}"
     note(f"Building a plan for {target.profile.title} with {target.library}; this may take minutes")
     _warn_of_a_loose_self_test(bundle, source)
+    origin = ""
+    try:
+        plan = _tested_plan(bundle, target, source)
+    except RfcrateError as error:
+        if TensorRTBackend.name not in bundle.cpu_graphs:
+            raise
+        warn(f"the fused graph failed, so the plain one is built instead: {error.cause}")
+        plan = _tested_plan(replace(bundle, cpu_graphs={}), target, source)
+        origin = " from the plain graph, since the fused one failed"
+    outcome = "It has not been run: the GPU that loads it will self-test it."
+    if target.gpu:
+        outcome = "It passed the self-test on this GPU."
+    message = f"Built the plan {target.fingerprint} ({len(plan) / 1e6:.1f} MB){origin}. {outcome}"
+    return replace(bundle, plans={**bundle.plans, target.fingerprint: plan}), message
+
+
+def _tested_plan(bundle: Bundle, target: Target, source: object) -> bytes:
+    """It has passed the self-test, if its GPU is here."""
     tokens, values = bundle.manifest.front_end.token_shape
     graph = bundle.graph_for(TensorRTBackend.name)
     with target.gpu.current() if target.gpu else nullcontext():
         plan = build_plan(graph, (tokens, 2 * values), target, source)
-    outcome = "It has not been run: the GPU that loads it will self-test it."
     if target.gpu:
         _self_test(replace(bundle, plans={target.fingerprint: plan}))
-        outcome = "It passed the self-test on this GPU."
-    message = f"Built the plan {target.fingerprint} ({len(plan) / 1e6:.1f} MB). {outcome}"
-    return replace(bundle, plans={**bundle.plans, target.fingerprint: plan}), message
+    return plan
 
 
 def _advice(reason: NoTarget, device: str | None) -> str:
