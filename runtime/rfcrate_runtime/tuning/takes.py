@@ -12,7 +12,7 @@ from rfcrate.data import Example
 from rfcrate.signal.front_end import FrontEnd
 from rfcrate.task import IDLE
 from rfcrate_runtime.detector.settings import DetectorSettings
-from rfcrate_runtime.detector.windows import EveryMotion, Window
+from rfcrate_runtime.detector.windows import EveryGesture, EveryMotion, Window
 from rfcrate_runtime.tuning.joined_clips import JoinedClips, join_clips
 
 
@@ -60,7 +60,10 @@ def views_of(
 def _live_windows(
     joined: JoinedClips, front_end: FrontEnd, settings: DetectorSettings
 ) -> Iterator[Window]:
+    """As the detector cuts them, except that no model helps: the clips have pauses between them."""
     chooser, hops = EveryMotion(settings, front_end), joined.hops
+    if settings.durations_s:
+        chooser = EveryGesture(settings, front_end, list(settings.durations_s), lambda _: None)
     for hop in zip(hops.tokens, hops.end_s.tolist(), hops.motion_db.tolist(), strict=True):
         if window := chooser.push(*hop):
             yield window
