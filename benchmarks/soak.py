@@ -1,23 +1,28 @@
 """Hours of replayed signal through one `rfcrate run` process, watching its memory and its events.
 
     python benchmarks/soak.py BUNDLE CAPTURE... [--hours 10] [--backend onnxruntime]
+                              [--web] [--mqtt mqtt://localhost]
 
 The Intel 5300 captures are played in turn, again and again, on one running 32-bit clock, which
 wraps every 72 minutes. Every ten minutes of signal there is a stall and a burst of junk. The bytes
 go through a pipe as fast as the process takes them. Exits 1 if a condition is missed. Linux only.
+
+With --web, one client reads the page's feed, and one that never reads joins at every stall.
+With --mqtt, the loop publishes to that broker, and is a Home Assistant device named soak.
 """
 
 import argparse
 import itertools
 import json
 import random
-import re
 import subprocess
 import sys
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
+from page_clients import Reader, memory_mb, page_port, stalled_client
 
 from rfcrate.io.console import say, say_table
 
@@ -65,31 +70,34 @@ def replay(records, hours):
             block = bytearray()
 
 
-def memory_mb(process, field):
-    status = Path(f"/proc/{process.pid}/status").read_text()
-    kibibytes = int(re.search(rf"{field}:\s*(\d+)", status)[1])
-    return kibibytes * 1024 / 1e6
-
-
-def soak(bundle, backend, records, hours):
+def soak(command, records, hours, has_page):
     """(resident MB after each ten minutes, peak MB, the end times of the events, the summary)"""
-    command = [sys.executable, "-m", "rfcrate", "run", bundle, "--source=-", "--backend", backend]
-    with tempfile.TemporaryFile("w+") as events, tempfile.TemporaryFile("w+") as log:
-        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=events, stderr=log) as process:
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        events, log = folder / "events", folder / "log"
+        with events.open("w") as stdout, log.open("w") as stderr:
+            process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=stdout, stderr=stderr)
+        with process:
+            port = page_port(log) if has_page else None
+            reader = Reader(port) if has_page else None
             resident_mb = []
             try:
                 for block in replay(records, hours):
+                    if has_page:
+                        stack.enter_context(stalled_client(port))
                     process.stdin.write(block)
-                    resident_mb.append(memory_mb(process, "VmRSS"))
+                    resident_mb.append(memory_mb(process))
                 peak_mb = memory_mb(process, "VmHWM")
-            except BrokenPipeError:
+            except ConnectionError:
                 peak_mb = None  # the process has died, and its log says why
-        events.seek(0)
-        log.seek(0)
         if process.returncode or peak_mb is None:
-            sys.exit(log.read())
-        ends_s = [json.loads(line)["end_s"] for line in events]
-        return resident_mb, peak_mb, ends_s, log.read().splitlines()[-1]
+            sys.exit(log.read_text())
+        ends_s = [json.loads(line)["end_s"] for line in events.read_text().splitlines()]
+        *notes, summary = log.read_text().splitlines()
+        summary += "".join(f"\n{note}" for note in notes if "not published" in note)
+        if reader:
+            summary += f"\nthe page's reader got {reader.bytes / 1e6:.0f} MB"
+        return resident_mb, peak_mb, ends_s, summary
 
 
 def main():
@@ -98,12 +106,18 @@ def main():
     parser.add_argument("captures", type=Path, nargs="+", help="some with motion, some at rest")
     parser.add_argument("--hours", type=int, default=10)
     parser.add_argument("--backend", default="onnxruntime")
+    parser.add_argument("--web", action="store_true")
+    parser.add_argument("--mqtt", metavar="URL")
     options = parser.parse_args()
 
+    command = [sys.executable, "-m", "rfcrate", "run", options.bundle, "--source=-"]
+    command += ["--backend", options.backend]
+    if options.web:
+        command += ["--web=0"]
+    if options.mqtt:
+        command += ["--mqtt", options.mqtt, "--home-assistant", "--name=soak"]
     records = [record for path in options.captures for record in timed_records(path)]
-    resident_mb, peak_mb, ends_s, summary = soak(
-        options.bundle, options.backend, records, options.hours
-    )
+    resident_mb, peak_mb, ends_s, summary = soak(command, records, options.hours, options.web)
     hourly_mb = np.reshape(resident_mb, (options.hours, -1))[:, -1]
     hourly_events = np.histogram(ends_s, 3600 * np.arange(options.hours + 1))[0]
     rows = zip(range(1, options.hours + 1), hourly_mb.round(1), hourly_events, strict=True)

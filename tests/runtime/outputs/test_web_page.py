@@ -13,6 +13,7 @@ pytest.importorskip("tornado", reason="needs rfcrate[web]")
 from rfcrate_runtime.detector.events import Reason
 from rfcrate_runtime.outputs.web import page as live_page
 from rfcrate_runtime.outputs.web.access import Access
+from rfcrate_runtime.outputs.web.passed_over import Cause
 from tests.runtime.outputs.rig import MARKUP
 from tests.support.browser import open_browser
 from tests.support.sources import wait_for
@@ -80,15 +81,15 @@ def test_it_shows_a_gesture_and_why_the_next_did_nothing(browser, rig):
         loop.play(page)
         expect(browser, "spoken", f"Ignored: unknown. Nearest to {MARKUP}")
         motions = loop.detector.events + loop.detector.rejected
-        wait_for(lambda: browser.evaluate("byId('entries').children.length") == motions)
+        wait_for(lambda: browser.evaluate("byId('entries').children.length") >= motions)
 
         assert {("slider", "Sensitivity"), ("list", "Recent")} <= browser.accessible_names()
         assert browser.evaluate("document.images.length") == 0
         assert browser.evaluate("document.documentElement.scrollWidth") <= 320
-        assert set(browser.evaluate("Object.keys(REASONS)")) == set(get_args(Reason))
-        assert {urlsplit(url).netloc for url in browser.requested_urls()} == {
-            urlsplit(page.url).netloc
-        }
+        reasons = {*get_args(Reason), *get_args(Cause)}
+        assert set(browser.evaluate("Object.keys(REASONS)")) == reasons
+        hosts = {urlsplit(url).netloc for url in browser.requested_urls()}
+        assert hosts == {urlsplit(page.url).netloc}
         assert browser.errors() == []
 
 

@@ -139,13 +139,7 @@ def test_pages_are_limited_and_a_closed_one_frees_its_place(serve, stack):
     assert {page.status for page in pages} == {200}
     assert status(server, path="/events") == 503
     pages[0].close()
-
-    def is_free():
-        server.feed.add("strip", "more")
-        server.announce()
-        return status(server, path="/events") == 200
-
-    wait_for(is_free)
+    wait_for(lambda: status(server, path="/events") == 200)
 
 
 def test_connections_are_limited_and_idle_ones_are_closed(serve, stack, monkeypatch):

@@ -27,6 +27,7 @@ from rfcrate_runtime.outputs.base import Output, as_json
 from rfcrate_runtime.outputs.monitor import Monitor
 from rfcrate_runtime.outputs.web.access import Access
 from rfcrate_runtime.outputs.web.feed import Feed
+from rfcrate_runtime.outputs.web.passed_over import PassedOverFinder
 from rfcrate_runtime.outputs.web.server import Server
 from rfcrate_runtime.pipeline import StreamStats
 
@@ -47,6 +48,9 @@ class LivePage(Output):
         self._new_hops: deque[tuple[Complexes, float, float | None]] = deque(maxlen=span_hops)
         self._new_entries: deque[dict[str, Any]] = deque(maxlen=MAX_ENTRIES)
         self._last_rejection: Rejection | None = None
+        self._passed_over: PassedOverFinder | None = None
+        if monitor.detector and monitor.detector.task.kind == "classification":
+            self._passed_over = PassedOverFinder(monitor.detector, monitor.pipeline)
         self._reading: Reading | None = None
         self._refreshed_s = -math.inf
         self._feed = Feed({"setup": 1, "strip": span_hops, "entry": MAX_ENTRIES, "status": 1})
@@ -66,6 +70,8 @@ class LivePage(Output):
         for tokens, end_s, motion_db in zip(hops.tokens, hops.end_s, hops.motion_db, strict=True):
             level_db = self._monitor.above_rest_db(float(motion_db))
             self._new_hops.append((tokens, float(end_s), level_db))
+        if self._passed_over and (motion := self._passed_over.push(float(hops.end_s[-1]))):
+            self._note_entry(asdict(motion))
 
     def tick(self, stats: StreamStats) -> None:
         if time.monotonic() - self._refreshed_s >= REFRESH_S:
@@ -86,6 +92,8 @@ class LivePage(Output):
 
     def _note_entry(self, fields: dict[str, Any]) -> None:
         self._new_entries.append(fields | {"unix_s": round(time.time(), 3)})
+        if self._passed_over:
+            self._passed_over.answered(fields["end_s"])
 
     def _note_rejections(self) -> None:
         if detector := self._monitor.detector:

@@ -196,16 +196,19 @@ class _Events(_Guarded):
         self.server.pages += 1
         try:
             with suppress(StreamClosedError, asyncio.TimeoutError):
-                await self._follow()
+                await self._follow(stream)
                 return
             stream.close()
         finally:
             self.server.pages -= 1
 
-    async def _follow(self) -> None:
+    def on_connection_close(self) -> None:
+        self.server.news.notify_all()  # so that its place is freed even if no news comes
+
+    async def _follow(self, stream: IOStream) -> None:
         """Takes nothing more from the feed until the browser has taken what it was given."""
         position = 0
-        while True:
+        while not stream.closed():
             events, position = self.server.feed.after(position)
             if events:
                 self.write(events)

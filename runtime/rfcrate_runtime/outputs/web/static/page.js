@@ -4,7 +4,7 @@
 const RETRY_MS = 1500;
 const GONE_MS = 4000; // a running loop sends its status several times a second
 const SETTLE_MS = 1000; // after the slider has moved, a status may still hold the old value
-const MAX_ROWS = 10; // of classes; the likeliest are shown
+const MAX_ROWS = 10; // the likeliest classes, or the first targets
 
 const LINKS = {
   live: ["Live", "good", ""],
@@ -20,6 +20,9 @@ const REASONS = {
   unknown: ["unknown", (label) => `Nearest to ${label}, but too unlike it.`],
   doubtful: ["doubtful", (label) => `Perhaps ${label}, but not likely enough.`],
   ongoing: ["same motion", (label) => `It continues the ${label} before it.`],
+  faint: ["too faint", () => "Too weak or brief to classify."],
+  soon: ["too soon", () => "It came just after the motion before."],
+  late: ["too late", () => "The loop had fallen behind."],
   broken: ["model error", () => "The model gave no number. Check it with rfcrate doctor."],
 };
 const STATES = { motion: "Motion", still: "Still", unknown: "No signal" };
@@ -97,7 +100,9 @@ function onSetup(value) {
   const title = `${setup.model ?? "watch"} on ${setup.source}`;
   document.title = `rfcrate: ${title}`;
   setText("title", title);
-  setText("model-title", setup.task === "regression" ? "Readings" : "Classes, for the last motion");
+  const kind = setup.task === "regression" ? "Readings" : "Classes, for the last motion";
+  const count = setup.outputs.length;
+  setText("model-title", count > MAX_ROWS ? `${kind} (${MAX_ROWS} of ${count})` : kind);
   setText("top", setup.doppler_hz ? `Doppler +${setup.doppler_hz} Hz` : "Signal");
   setText("bottom", setup.doppler_hz ? `−${setup.doppler_hz} Hz` : "");
   setText("gate", `Motion level; the dashed gate is at ${setup.gate_db?.toFixed(1)} dB`);
@@ -194,7 +199,8 @@ function showHeadline(status) {
 }
 
 function headlineOf(status, state) {
-  const latest = entries.at(-1);
+  // The tail of a gesture must not take its place.
+  const latest = entries.findLast((entry) => entry.reason !== "soon");
   const ago = (timeS) => duration(Math.max(status.time_s - timeS, 0));
   if (!setup.task && state) return [state, latest ? `for ${ago(latest.time_s)}` : ""];
   if (!setup.task) return [status.link === "silent" ? STATES.unknown : "Listening", ""];
