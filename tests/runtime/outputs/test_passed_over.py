@@ -8,16 +8,17 @@ class Counts:
     late_events = 0
 
 
-def causes(steps, is_late=False, **settings):
+def causes(steps, is_late=False, restarts=(), **settings):
     loop, pipeline = detector(min_strength_db_s=15, **settings), Counts()
-    finder, stream, found = PassedOverFinder(loop, pipeline), hops(rest(20) + steps + rest(20)), []
+    finder, found = PassedOverFinder(loop, pipeline), []
+    stream = hops(rest(20) + steps + rest(20), restarts)
     for index, end_s in enumerate(stream.end_s):
         for event in loop.push(stream[index : index + 1]):
             if is_late:
                 pipeline.late_events += 1
             else:
                 finder.answered(event.end_s)
-        found.append(finder.push(end_s))
+        found.append(finder.push(end_s, stream.restarted[index]))
     return [each.reason for each in found if each]
 
 
@@ -38,3 +39,7 @@ def test_only_a_motion_with_no_answer_is_found(steps, expected, durations_s):
 
 def test_an_event_that_came_too_late_is_not_called_faint():
     assert causes(move("wave"), is_late=True) == ["late"]
+
+
+def test_nor_is_a_motion_that_a_stall_cut_off():
+    assert causes(move("wave", 3), restarts=[23]) == ["cut"]

@@ -70,7 +70,8 @@ class LivePage(Output):
         for tokens, end_s, motion_db in zip(hops.tokens, hops.end_s, hops.motion_db, strict=True):
             level_db = self._monitor.above_rest_db(float(motion_db))
             self._new_hops.append((tokens, float(end_s), level_db))
-        if self._passed_over and (motion := self._passed_over.push(float(hops.end_s[-1]))):
+        finder = self._passed_over
+        if finder and (motion := finder.push(float(hops.end_s[-1]), bool(hops.restarted.any()))):
             self._note_entry(asdict(motion))
 
     def tick(self, stats: StreamStats) -> None:

@@ -17,7 +17,8 @@ from rfcrate_runtime.pipeline import Pipeline
 MIN_S = 0.25  # from the first open hop to the last; less is a flicker of the gate
 
 # faint: too weak or brief. soon: it came just after another. late: the loop had fallen behind.
-Cause = Literal["faint", "soon", "late"]
+# cut: the packets paused in the middle of it.
+Cause = Literal["faint", "soon", "late", "cut"]
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,11 @@ class PassedOverFinder:
         if self._open_s:
             self._open_s = (end_s, self._open_s[1]) if self._open_s[1] > end_s else None
 
-    def push(self, end_s: float) -> PassedOver | None:
-        """Takes the time of the hop that the detector has just had."""
+    def push(self, end_s: float, follows_stall: bool) -> PassedOver | None:
+        """Takes the hop that the detector has just had."""
+        if follows_stall and self._open_s:
+            (first_s, last_s), self._open_s = self._open_s, None
+            return PassedOver("cut", first_s, last_s)
         drops = self._pipeline.late_events + self._detector.dropped_windows
         if self._open_s is None:
             self._earlier_drops = drops

@@ -23,6 +23,7 @@ const REASONS = {
   faint: ["too faint", () => "Too weak or brief to classify."],
   soon: ["too soon", () => "It came just after the motion before."],
   late: ["too late", () => "The loop had fallen behind."],
+  cut: ["cut off", () => "The packets paused during it."],
   broken: ["model error", () => "The model gave no number. Check it with rfcrate doctor."],
 };
 const STATES = { motion: "Motion", still: "Still", unknown: "No signal" };
