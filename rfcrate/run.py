@@ -25,7 +25,7 @@ from rfcrate.version import __version__
 if TYPE_CHECKING:
     from rfcrate.model import RFCrate
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RECORD_NAME = "run.json"
 CONFIG_NAME = "config.yaml"
 WEIGHTS_NAME = "model.safetensors"

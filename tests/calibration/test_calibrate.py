@@ -282,7 +282,7 @@ def test_bad_input_gets_one_message_and_leaves_nothing(
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ('"format_version": 1', '"format_version": 2', "Upgrade rfcrate"),
+        ('"format_version": ', '"format_version": 9', "Upgrade rfcrate"),
         ('"bundles/', '"../', "should match pattern"),
         ('"variant": "', '"variant": "x', "which it does not list"),
         ('"p50_ms": ', '"p50_ms": -', "greater than 0"),

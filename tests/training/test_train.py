@@ -151,8 +151,8 @@ def test_one_class_is_refused(train, simulated_data, tmp_path):
 
 def test_a_newer_or_damaged_run_is_refused(trained_run, tmp_path):
     record = shutil.copytree(trained_run, tmp_path / "run") / "run.json"
-    record.write_text(json.dumps({"format_version": 2}))
-    with pytest.raises(InputError, match=r"format 2.*Upgrade"):
+    record.write_text(json.dumps({"format_version": 99}))
+    with pytest.raises(InputError, match=r"format 99.*Upgrade"):
         Run.open(record.parent)
     record.write_text("{")
     with pytest.raises(InputError, match="damaged"):

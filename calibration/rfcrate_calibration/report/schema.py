@@ -18,7 +18,7 @@ from rfcrate_runtime.bundle import Precision
 from rfcrate_runtime.bundle.format import OpenSet
 from rfcrate_runtime.tuning.rest_check import RestCheck
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 JSON_NAME, PAGE_NAME, RECOMMENDED_NAME = "report.json", "report.html", "recommended.rfc"
 MAX_JSON_BYTES = 2**28
 BUSY_SPREAD = 2  # a 95th percentile over this many times the median marks a busy machine

@@ -37,7 +37,7 @@ from rfcrate_runtime.heads.adapted import AdaptedHead
 from rfcrate_runtime.heads.kernel import Head
 from rfcrate_runtime.heads.open_set import OpenSetHead
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_MANIFEST_BYTES = 2**22
 MANIFEST, GRAPH = "manifest.json", "model.onnx"
 TEST_TOKENS, TEST_SCORES = "self_test/tokens.bin", "self_test/scores.bin"
@@ -140,7 +140,9 @@ class Bundle:
     def write(self, path: str | os.PathLike[str]) -> None:
         members = self.members()
         hashes = {name: hashlib.sha256(content).hexdigest() for name, content in members.items()}
-        values = {**self.manifest.model_dump(mode="json"), "sha256": hashes}
+        values = self.manifest.model_dump(mode="json")
+        # A bundle that was read in an older format is written with the keys of this one.
+        values |= {"format_version": FORMAT_VERSION, "sha256": hashes}
         manifest = json.dumps(values, indent=2)
         write_archive(Path(path), {MANIFEST: manifest.encode(), **members})
 

@@ -55,7 +55,7 @@ def test_a_deflated_copy_opens(rezip, toy_bundle):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"format_version": 2, "from_the_future": 1}, "format 2.*Upgrade rfcrate"),
+        ({"format_version": 99, "from_the_future": 1}, "format 99.*Upgrade rfcrate"),
         ({"format_version": "1"}, "no format version"),
         ({"sha256": None}, "lists no hashes"),
         ({"precision": "int4"}, "precision"),
