@@ -24,7 +24,7 @@ from rfcrate_runtime.detector.windows import (
 
 KEPT_REJECTIONS = 64
 # An open-set head. It takes a window and the model's probabilities [classes], and returns the
-# probabilities after its own vote, and the window's likeness to the takes of each class.
+# probabilities after its own vote, and the window's similarity to the takes of each class.
 Judge = Callable[[Complexes, Floats], tuple[Floats, Floats]]
 
 
@@ -162,9 +162,9 @@ class Detector(Sensor):
         probabilities = softmax(scores, self.settings.temperature)
         is_known = True
         if self._judge and self.reject_unknown:
-            probabilities, likeness = self._judge(window.tokens, probabilities)
-            min_likeness = self.settings.min_likeness(self.sensitivity)
-            is_known = likeness[probabilities.argmax()] >= min_likeness
+            probabilities, similarity = self._judge(window.tokens, probabilities)
+            min_similarity = self.settings.min_similarity(self.sensitivity)
+            is_known = similarity[probabilities.argmax()] >= min_similarity
         self.probabilities = probabilities
         label = self.task.outputs[probabilities.argmax()]
         if reason := self._reason_to_reject(label, probabilities, is_known):

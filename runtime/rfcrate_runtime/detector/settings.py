@@ -41,27 +41,27 @@ class DetectorSettings(Settings):
     silent_labels: tuple[str, ...] = ()  # classes of unwanted motion, which give no event
     reject_unknown: bool = True  # whether the open-set head is asked, if the bundle has one
     sensitivity: float = Field(default=0.5, ge=0, le=1)  # a higher one lets more motions through
-    # The least likeness to the takes that an event needs, at evenly spaced sensitivities from 0 to
-    # 1. It is empty in a bundle that has no open-set head.
-    likeness_limits: tuple[float, ...] = Field(default=(), max_length=101)
+    # The least similarity to the takes that an event needs, at evenly spaced sensitivities from 0
+    # to 1. It is empty in a bundle that has no open-set head.
+    similarity_thresholds: tuple[float, ...] = Field(default=(), max_length=101)
 
     def with_choices(self, sensitivity: float | None, reject_unknown: bool) -> DetectorSettings:
         """As a user asks. A `sensitivity` of None keeps the bundle's."""
         changes: dict[str, object] = {"reject_unknown": checked_switch(reject_unknown)}
         if sensitivity is not None:
             changes["sensitivity"] = checked_sensitivity(sensitivity)
-            if not self.likeness_limits:
+            if not self.similarity_thresholds:
                 warn(
                     "the sensitivity has no effect, since this model cannot reject unknown motion. "
                     "A classifier can once it is exported or adapted again, with recordings"
                 )
         return self.model_copy(update=changes)
 
-    def min_likeness(self, sensitivity: float) -> float:
-        if not self.likeness_limits:
+    def min_similarity(self, sensitivity: float) -> float:
+        if not self.similarity_thresholds:
             return -np.inf
-        sensitivities = np.linspace(0, 1, len(self.likeness_limits))
-        return float(np.interp(sensitivity, sensitivities, self.likeness_limits))
+        sensitivities = np.linspace(0, 1, len(self.similarity_thresholds))
+        return float(np.interp(sensitivity, sensitivities, self.similarity_thresholds))
 
 
 def checked_switch(value: object) -> bool:

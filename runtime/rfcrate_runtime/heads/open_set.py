@@ -1,4 +1,4 @@
-"""Says how like the takes a window is, so that the loop can reject any other motion.
+"""Scores a window's similarity to the takes, so that the loop can reject any other motion.
 
 It reads only the tokens, so it is the same at every precision and on every back end. A window must
 pass two tests:
@@ -30,7 +30,7 @@ PATTERN_SHRINKAGE, PROFILE_SHRINKAGE = 0.3, 0.05
 CLUSTER_WEIGHT = 0.3  # in the pattern test, beside the regression's 1
 VOTE_SCALE = 8.0  # the regression aims at 0 and 1; this makes its answers the size of logits
 # A head that votes can overrule the model, which happens most on unknown motion. So the logarithm
-# of the model's own probability counts in the pattern test, by this much times the vote.
+# of the model's own probability counts in the pattern test, by this much times the vote's weight.
 DOUBT_WEIGHT = 0.2
 _NEVER = -1e9  # the score for a class that has no takes
 _TINY = 1e-30
@@ -112,31 +112,31 @@ class OpenSetHead:
     front_end: FrontEnd
     describer: Describer
     scorer: Scorer
-    limits: Floats  # each test's least score at the default sensitivity
+    thresholds: Floats  # each test's least score at the default sensitivity
     spreads: Floats  # how much each test's score varies among known takes
-    vote: Floats  # the head's share in the choice of the label, from 0 to 1
+    vote_weight: Floats  # the head's share in the choice of the label, from 0 to 1
 
     ARRAYS: ClassVar[ArrayTable] = {
-        "limits": (FLOAT32, ("tests",)),
+        "thresholds": (FLOAT32, ("tests",)),
         "spreads": (FLOAT32, ("tests",)),
-        "vote": (FLOAT32, ()),
+        "vote_weight": (FLOAT32, ()),
     }
 
     def judge(self, window: Complexes, probabilities: Floats) -> tuple[Floats, Floats]:
-        """The probabilities [classes] after the head's vote, and the likeness to each class.
+        """The probabilities [classes] after the head's vote, and the similarity to each class.
 
         A class without takes, such as `idle`, keeps its probability and is never found unlike.
         """
         statistics = self.describer.describe(frames_of(window[None], self.front_end))
         (answers,), (tests,) = self.scorer.score(statistics)
-        tests[:, 0] += DOUBT_WEIGHT * self.vote * np.log(probabilities + _TINY)
+        tests[:, 0] += DOUBT_WEIGHT * self.vote_weight * np.log(probabilities + _TINY)
         has_takes = self.scorer.has_takes
-        likeness = np.where(has_takes, self.likeness(tests), np.inf)
-        return voted(probabilities, answers, has_takes, float(self.vote)), likeness
+        similarity = np.where(has_takes, self.similarity(tests), np.inf)
+        return voted(probabilities, answers, has_takes, float(self.vote_weight)), similarity
 
-    def likeness(self, tests: Floats) -> Floats:
-        """[..., 2] -> [...]: by how many spreads the worse test is above its limit."""
-        return ((tests - self.limits) / self.spreads).min(axis=-1)
+    def similarity(self, tests: Floats) -> Floats:
+        """[..., 2] -> [...]: by how many spreads the worse test is above its threshold."""
+        return ((tests - self.thresholds) / self.spreads).min(axis=-1)
 
     def to_bytes(self) -> dict[str, bytes]:
         return {**self.describer.to_bytes(), **self.scorer.to_bytes(), **pack(self, self.ARRAYS)}
@@ -149,15 +149,15 @@ class OpenSetHead:
         scorer = Scorer.from_bytes(members, sizes)
         arrays = unpack(members, OpenSetHead.ARRAYS, sizes)
         head = OpenSetHead(front_end, describer, scorer, **arrays)
-        if head.spreads.min() <= 0 or not 0 <= head.vote <= 1 or not scorer.has_takes.any():
+        if head.spreads.min() <= 0 or not 0 <= head.vote_weight <= 1 or not scorer.has_takes.any():
             raise ValueError("a value is out of range")
         return head
 
 
-def voted(probabilities: Floats, answers: Floats, has_takes: Bools, vote: float) -> Floats:
+def voted(probabilities: Floats, answers: Floats, has_takes: Bools, weight: float) -> Floats:
     """[..., classes]: a weighted geometric mean of the model's probabilities and the head's."""
     own = probabilities[..., has_takes]
-    logits = (1 - vote) * np.log(own + _TINY) + vote * VOTE_SCALE * answers[..., has_takes]
+    logits = (1 - weight) * np.log(own + _TINY) + weight * VOTE_SCALE * answers[..., has_takes]
     result = probabilities.copy()
     result[..., has_takes] = own.sum(axis=-1, keepdims=True) * softmax(logits)
     return result

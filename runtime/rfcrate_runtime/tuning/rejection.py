@@ -1,7 +1,7 @@
-"""Fits the open-set head, and sets its limits from known takes alone.
+"""Fits the open-set head, and sets its thresholds from known takes alone.
 
-Each take is scored by a head that was fitted without it. The limits lie a fixed number of spreads
-below the median of those scores, which a few takes give more surely than they give a quantile.
+Each take is scored by a head that was fitted without it. The thresholds lie a fixed number of
+spreads below those scores' median, which a few takes give more surely than they give a quantile.
 """
 
 from __future__ import annotations
@@ -27,20 +27,20 @@ from rfcrate_runtime.tuning.thresholds import MAX_RESTS
 MIN_TAKES, MAX_TAKES = 4, 512
 FOLDS = 4
 MAX_CLASSES_LEFT_OUT = 6
-# How many spreads below the median each test's limit lies: (pattern, profile).
+# How many spreads below the median each test's threshold lies: (pattern, profile).
 MARGINS = np.array([1.4, 3.0])
 MARGINS_FOR_STRANGERS = np.array([3.0, 1.7])
 # A few takes can be much alike by chance, so a small spread is drawn towards the usual one, as if
 # by this many takes.
 USUAL_SPREADS, PRIOR_TAKES = np.array([0.3, 0.6]), 30
-# Where classes lie far apart, the pattern's limit sinks until it lets this share of a left-out
+# Where classes lie far apart, the pattern's threshold sinks until it lets this share of a left-out
 # class through, or is as far below the median as it is for strangers.
 HARMLESS_SHARE = 0.05
-# The least likeness of an event, in spreads, at the sensitivities 0, 0.1 and so on to 1.
-LIKENESS_LIMITS = (1.25, 1.0, 0.75, 0.5, 0.25, 0.0, -0.4, -0.9, -1.6, -3.0, -10.0)
+# The least similarity of an event, in spreads, at the sensitivities 0, 0.1 and so on to 1.
+SIMILARITY_THRESHOLDS = (1.25, 1.0, 0.75, 0.5, 0.25, 0.0, -0.4, -0.9, -1.6, -3.0, -10.0)
 # The pattern test stops fidgets, so the gate may pass motions of this share of its least strength.
 STRENGTH_SHARE = 0.5
-VOTE = 0.5  # the head and the network count equally in the label
+VOTE_WEIGHT = 0.5  # the head and the network count equally in the label
 _ONE_SPREAD_QUANTILE = 0.16  # of a normal distribution
 
 
@@ -131,18 +131,18 @@ def fit_rejection(
     if is_right.sum() < 2:
         return Rejecting(settings)
     unknown = _tests_of_left_out_classes(data)
-    limits, spreads = _limits(tests[is_right], unknown, for_strangers)
+    thresholds, spreads = _thresholds(tests[is_right], unknown, for_strangers)
     scorer = data.fit(np.ones(len(takes), bool))
     votes = probabilities is not None and _vote_is_harmless(
         probabilities[moves], answers, labels, scorer.has_takes
     )
-    vote = np.array(VOTE if votes else 0, np.float32)
-    head = OpenSetHead(front_end, describer, scorer, limits, spreads, vote)
+    vote_weight = np.array(VOTE_WEIGHT if votes else 0, np.float32)
+    head = OpenSetHead(front_end, describer, scorer, thresholds, spreads, vote_weight)
 
-    known = np.where(is_right, head.likeness(tests), -np.inf)[is_wanted[labels]]
-    curve = _trade_offs(known, head.likeness(unknown)) if len(unknown) else ()
+    known = np.where(is_right, head.similarity(tests), -np.inf)[is_wanted[labels]]
+    curve = _trade_offs(known, head.similarity(unknown)) if len(unknown) else ()
     record = OpenSet(takes=len(takes), for_strangers=for_strangers, curve=curve)
-    changes: dict[str, object] = {"likeness_limits": LIKENESS_LIMITS}
+    changes: dict[str, object] = {"similarity_thresholds": SIMILARITY_THRESHOLDS}
     if not for_strangers:
         changes["min_strength_db_s"] = STRENGTH_SHARE * settings.min_strength_db_s
     return Rejecting(settings.model_copy(update=changes), head, record)
@@ -176,7 +176,7 @@ def _vote_is_harmless(
     held_out = np.isfinite(probabilities).all(axis=1)
     own, answers, labels = probabilities[held_out], answers[held_out], labels[held_out]
     was_right = own.argmax(axis=1) == labels
-    is_right = voted(own, answers, has_takes, VOTE).argmax(axis=1) == labels
+    is_right = voted(own, answers, has_takes, VOTE_WEIGHT).argmax(axis=1) == labels
     spoilt, mended = np.sum(was_right & ~is_right), np.sum(is_right & ~was_right)
     return bool(spoilt - mended <= np.sqrt(spoilt + mended))
 
@@ -190,25 +190,27 @@ def _tests_of_left_out_classes(data: _Takes) -> Floats:
     return np.concatenate([data.score_left_out(data.labels == label)[1] for label in left_out])
 
 
-def _limits(known: Floats, unknown: Floats, for_strangers: bool) -> tuple[Floats, Floats]:
+def _thresholds(known: Floats, unknown: Floats, for_strangers: bool) -> tuple[Floats, Floats]:
     medians = np.median(known, axis=0)
     spreads = medians - np.quantile(known, _ONE_SPREAD_QUANTILE, axis=0)
     spreads += (USUAL_SPREADS - spreads).clip(0) * PRIOR_TAKES / (PRIOR_TAKES + len(known))
-    limits_for_strangers = medians - MARGINS_FOR_STRANGERS * spreads
-    limits = limits_for_strangers if for_strangers else medians - MARGINS * spreads
+    thresholds_for_strangers = medians - MARGINS_FOR_STRANGERS * spreads
+    thresholds = thresholds_for_strangers if for_strangers else medians - MARGINS * spreads
     if len(unknown):
         harmless = np.quantile(unknown[:, 0], 1 - HARMLESS_SHARE, method="higher")
-        limits[0] = np.clip(harmless, limits_for_strangers[0], limits[0])
-    return limits.astype(np.float32), spreads.astype(np.float32)
+        thresholds[0] = np.clip(harmless, thresholds_for_strangers[0], thresholds[0])
+    return thresholds.astype(np.float32), spreads.astype(np.float32)
 
 
 def _trade_offs(known: Floats, unknown: Floats) -> tuple[TradeOff, ...]:
-    sensitivities = np.linspace(0, 1, len(LIKENESS_LIMITS))
+    sensitivities = np.linspace(0, 1, len(SIMILARITY_THRESHOLDS))
     return tuple(
         TradeOff(
             sensitivity=round(sensitivity, 2),
-            recall=round(float(np.mean(known >= limit)), 4),
-            false_accepts=round(float(np.mean(unknown >= limit)), 4),
+            recall=round(float(np.mean(known >= threshold)), 4),
+            false_accepts=round(float(np.mean(unknown >= threshold)), 4),
         )
-        for sensitivity, limit in zip(sensitivities.tolist(), LIKENESS_LIMITS, strict=True)
+        for sensitivity, threshold in zip(
+            sensitivities.tolist(), SIMILARITY_THRESHOLDS, strict=True
+        )
     )

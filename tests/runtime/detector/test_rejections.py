@@ -18,22 +18,22 @@ from tests.support.scripted_hops import (
 WAVE = rest(20) + move("wave") + rest(20)
 
 
-def judged(likeness, vote=None):
-    """Its limit falls from 0.8 through 0.4 to 0, and only `wave` has this likeness."""
+def judged(similarity, vote=None):
+    """Its threshold falls from 0.8 through 0.4 to 0, and only `wave` has this similarity."""
 
     def judge(window, probabilities):
-        return probabilities if vote is None else np.array(vote), np.array([1, likeness, 1])
+        return probabilities if vote is None else np.array(vote), np.array([1, similarity, 1])
 
-    settings = SETTINGS.model_copy(update={"likeness_limits": (0.8, 0.4, 0.0)})
+    settings = SETTINGS.model_copy(update={"similarity_thresholds": (0.8, 0.4, 0.0)})
     return Detector(settings, TASK, FRONT_END, infer, judge=judge)
 
 
 @pytest.mark.parametrize(
-    ("likeness", "sensitivity", "events"),
+    ("similarity", "sensitivity", "events"),
     [(0.41, 0.5, 1), (0.39, 0.5, 0), (0.21, 0.75, 1), (0.19, 0.75, 0), (0.79, 0, 0), (0, 1, 1)],
 )
-def test_the_sensitivity_sets_the_least_likeness(likeness, sensitivity, events):
-    loop = judged(likeness)
+def test_the_sensitivity_sets_the_least_similarity(similarity, sensitivity, events):
+    loop = judged(similarity)
     loop.sensitivity = sensitivity
     assert len(play(loop, hops(WAVE))) == events
     assert loop.rejected == loop.rejected_unknown == 1 - events

@@ -14,7 +14,7 @@ from tests.support.sources import Playback
 
 MARKUP = "<img src=x onerror=document.title=1>"
 LABELS = ("idle", MARKUP, "круг")
-LIKENESS = 0.6  # of every motion, which so needs a sensitivity of 0.4
+SIMILARITY = 0.6  # of every motion, which so needs a sensitivity of 0.4
 
 
 class Rig:
@@ -30,11 +30,11 @@ class Rig:
         else:
             front_end = model.manifest.front_end
             self.detector = Detector(
-                DetectorSettings(likeness_limits=(1.0, 0.0)),
+                DetectorSettings(similarity_thresholds=(1.0, 0.0)),
                 Task(kind=kind, outputs=LABELS),
                 front_end,
                 lambda tokens: np.array([[0.0, 3.0, 1.0]]),
-                judge=(lambda _, votes: (votes, np.full(3, LIKENESS))) if has_judge else None,
+                judge=(lambda _, votes: (votes, np.full(3, SIMILARITY))) if has_judge else None,
             )
             self.pipeline = Pipeline(front_end, [self.detector], "radio", CaptureOptions())
         name = model and "toy.rfc"

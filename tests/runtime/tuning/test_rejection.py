@@ -127,7 +127,7 @@ def test_a_damaged_head_is_refused(desk, tmp_path):
         replace(bundle, open_set=None),
         replace(bundle, manifest=unmarked),
         replace(bundle, open_set=replace(head, scorer=short)),
-        replace(bundle, open_set=replace(head, limits=head.limits * np.nan)),
+        replace(bundle, open_set=replace(head, thresholds=head.thresholds * np.nan)),
         replace(bundle, open_set=replace(head, spreads=head.spreads * 0)),
     ]:
         broken.write(tmp_path / "broken.rfc")
@@ -178,13 +178,13 @@ def test_a_higher_sensitivity_accepts_no_less(desk):
 def test_the_vote_mends_a_wrong_label_and_leaves_idle_alone():
     fit = tuned(varied(gesture_clips(20)))
     window = hops(rest(3) + move("wave") + rest(3)).window(0, 12)
-    probabilities, likeness = fit.head.judge(window, np.array([0.6, 0.3, 0.1]))
+    probabilities, similarity = fit.head.judge(window, np.array([0.6, 0.3, 0.1]))
     assert probabilities.argmax() == 1 and probabilities[2] == 0.1
     assert probabilities.sum() == pytest.approx(1)
-    assert likeness[0] < 0 < likeness[1] < likeness[2]
+    assert similarity[0] < 0 < similarity[1] < similarity[2]
 
 
-def test_the_models_doubt_lowers_the_likeness():
+def test_the_models_doubt_lowers_the_similarity():
     head, window = tuned(varied(gesture_clips(20))).head, gesture_clips(2)[1].hops.window(0, 12)
     sure, doubtful = (head.judge(window, np.array([1 - p, p, 0]))[1][1] for p in (0.99, 0.001))
     assert doubtful < sure - 1
@@ -200,7 +200,7 @@ def test_the_head_does_not_vote_where_the_model_knows_better():
     def model(windows):
         return 0.1 * np.sign(windows[:, :, 2].real.sum(1, keepdims=True)) * [1, -1, 0] - [0, 0, 9]
 
-    assert tuned(takes[:60], takes[60:], model).head.vote == 0
+    assert tuned(takes[:60], takes[60:], model).head.vote_weight == 0
 
 
 def test_a_class_named_other_never_fires_and_counts_as_unknown():
