@@ -4,6 +4,7 @@
 const NOISE_SHARE = 0.4; // of the picture's values, which are drawn black
 const MIN_CONTRAST = 40; // in the strips' tenths, so that noise alone stays dark
 const FULL_SPAN_PIXELS = 640; // a narrower chart shows fewer seconds
+const HIDDEN_PIXELS = 40; // of the canvas, at its left, for `glide` to slide into view
 const GRADIENT = ["#0b0a1a", "#2b115c", "#6b1c7e", "#b5367a", "#ee605e", "#fca55d", "#fcf3b5"];
 
 class Chart {
@@ -111,14 +112,16 @@ class Chart {
       if (right < 0) break;
       pen.fillStyle = colour(mark.colour);
       pen.fillRect(left, bottom - 7, Math.max(right - left, 3), 3);
-      pen.fillText(shortened(pen, mark.text, limit - left), left, bottom - 12);
+      // The text stays in view for as long as its mark is.
+      const textLeft = Math.max(left, Math.min(HIDDEN_PIXELS, right - pen.measureText(mark.text).width));
+      pen.fillText(shortened(pen, mark.text, limit - textLeft), textLeft, bottom - 12);
       limit = left - 6;
     }
   }
 
   // Slides from where the last drawing stood, so that the hops do not show as jumps.
   glide(pixels, pixelsPerS) {
-    if (pixels <= 0 || pixels > 40 || matchMedia("(prefers-reduced-motion)").matches) return;
+    if (pixels <= 0 || pixels > HIDDEN_PIXELS || matchMedia("(prefers-reduced-motion)").matches) return;
     const path = { transform: [`translateX(${pixels}px)`, "none"] };
     this.canvas.animate(path, (1000 * pixels) / pixelsPerS);
   }
