@@ -91,6 +91,7 @@ def install(python, scratch):
     script = script.replace("python3 ", f"{shlex.quote(str(python))} ")
     # Compiling every module to byte code would take most of the time. To pip, 0 turns that off.
     settings = {"PIP_CONSTRAINT": str(constraints), "PIP_NO_COMPILE": "0"}
+    settings["CC"] = "aarch64-linux-gnu-gcc"  # if it is missing, the native back end is left out
     run("sh", "-exc", script, cwd=REPOSITORY, env=os.environ | settings)
     return scratch / "venv/bin/rfcrate"
 

@@ -7,6 +7,7 @@ FP32, rounds less often.
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 import onnx
@@ -36,7 +37,8 @@ def scores_in_fp16(model: onnx.ModelProto, windows: Complexes) -> Floats:
     with np.errstate(all="ignore"):  # an overflow shows in the scores
         for start in range(0, len(windows), BATCH_WINDOWS):
             batch = interleaved(windows[start : start + BATCH_WINDOWS])
-            scores += evaluator.run([OUTPUT], {INPUT: batch})
+            outputs: Any = evaluator.run([OUTPUT], {INPUT: batch})
+            scores.append(outputs[0])
     return np.concatenate(scores)
 
 

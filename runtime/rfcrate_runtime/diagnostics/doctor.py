@@ -38,6 +38,7 @@ SEND_REPORT = "This is unexpected. Please send us this report."
 MODULES = {
     "onnxruntime": "onnxruntime",
     "openvino": "openvino",
+    "native": "rfcrate_runtime.backends.native",
     "tensorrt": "tensorrt",
     RTX: "tensorrt_rtx_bindings",
     "gpu": "pycuda",
