@@ -29,9 +29,11 @@ static inline float peak_of(matrix in, matrix gain, size_t row, size_t width) {
 // can add one level to that sum, so the peak is put one level below the top.
 static void quantise(matrix in, matrix gain, quantised out, size_t rows, size_t width) {
     const float rounder = ROUNDER + INPUT_OFFSET;
+    // All the peaks come first, so that no row waits for its own.
+    for (size_t row = 0; row < rows; row++)
+        out.steps[row] = peak_of(in, gain, row, width) * (1.0f / (LEVELS - 1));
     for (size_t row = 0; row < rows; row++) {
-        float peak = peak_of(in, gain, row, width), per_step = (LEVELS - 1) / peak;
-        out.steps[row] = peak / (LEVELS - 1);
+        float per_step = 1 / out.steps[row];
         for (size_t i = 0; i < width; i += LANES) {
             ints x = bits_of(gained(in, gain, row, REAL, i) * per_step + rounder);
             ints y = bits_of(gained(in, gain, row, IMAGINARY, i) * per_step + rounder);
