@@ -198,7 +198,7 @@ class Model:
         if not _is_array(tokens, np.complex64) or tokens.shape[1:] != shape:
             fix = f"Give a complex64 array [batch, {shape[0]}, {shape[1]}]."
             raise InputError("tokens", f"are {_describe(tokens)}", fix)
-        if not np.isfinite(tokens).all():
+        if not np.isfinite(interleaved(tokens)).all():  # several times as fast on real numbers
             raise InputError("tokens", "hold NaN or infinity", "Use zero for missing signal.")
 
 
