@@ -4,8 +4,7 @@
 //     imaginary part = Ay + Bx = (A + B)(x + y) - Ax - By
 //
 // The second form, Gauss's, needs three real products in all and not four. In integers the two are
-// equal. A + B is made afresh for each panel, since storing it would add half to the memory
-// traffic.
+// equal. A + B is made afresh for each panel, since storing it would add half to the weights.
 
 #ifndef STEPS_LINEAR_H
 #define STEPS_LINEAR_H
