@@ -92,6 +92,10 @@ class Pipeline:
     def clock_restarts(self) -> int:
         return self._parser.clock_restarts
 
+    @property
+    def is_in_motion(self) -> bool:
+        return any(sensor.is_in_motion for sensor in self._sensors)
+
     def parse(self, data: bytes) -> Packets:
         """The packets that `data` completes, cut down to the links that the front end uses."""
         return self._matching(self._parser.feed(data))

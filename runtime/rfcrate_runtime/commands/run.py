@@ -93,7 +93,7 @@ def run(
         else:
             outputs.append(open_json_lines(stack, opened.live))
 
-        loop = Loop(opened, pipeline, choose_pace(opened.live, realtime), outputs)
+        loop = Loop(opened, pipeline, choose_pace(opened, realtime), outputs)
         with on_stop_signal(loop.stop):
             loop.run()
     note(_summary(pipeline.stats(), opened.reconnects))

@@ -69,7 +69,7 @@ def watch(
             outputs.append(open_json_lines(stack, opened.live))
             if opened.live:
                 outputs.append(VerdictNotes())
-        loop = Loop(opened, pipeline, choose_pace(opened.live, realtime), outputs)
+        loop = Loop(opened, pipeline, choose_pace(opened, realtime), outputs)
         with on_stop_signal(loop.stop):
             loop.run()
 

@@ -80,6 +80,10 @@ class Detector(Sensor):
         return self._chooser.finder.gate.is_open
 
     @property
+    def is_in_motion(self) -> bool:
+        return self._gated and self._chooser.is_in_motion
+
+    @property
     def rest_db(self) -> float | None:
         return self._chooser.finder.gate.rest_db
 

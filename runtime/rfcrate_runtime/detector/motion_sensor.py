@@ -24,6 +24,10 @@ class MotionSensor(Sensor):
         self._meter: MotionMeter | None = None
         self._layout: Layout | None = None
 
+    @property
+    def is_in_motion(self) -> bool:
+        return self.state == "motion"
+
     def push_packets(self, packets: Packets, stale: bool = False) -> list[Result]:  # noqa: ARG002
         if self._meter is None or packets.layout != self._layout:
             self._meter, self._layout = MotionMeter(packets.layout), packets.layout

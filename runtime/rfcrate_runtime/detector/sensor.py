@@ -21,6 +21,11 @@ class Sensor:
     rejected_unknown = 0
     dropped_windows = 0
 
+    @property
+    def is_in_motion(self) -> bool:
+        """Whether a motion has begun whose last result is still to come."""
+        return False
+
     def push_packets(self, packets: Packets, stale: bool = False) -> list[Result]:  # noqa: ARG002
         """Takes the parser's next packets, and returns the results that they complete."""
         return []

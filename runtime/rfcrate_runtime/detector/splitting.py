@@ -115,6 +115,10 @@ class Splitter:
         self._closed_hops = 0  # since the gate was last open
         self._follows_a_piece = False  # with no long rest since
 
+    @property
+    def is_undecided(self) -> bool:
+        return bool(self._excess_db)
+
     def push(self, hop: int, excess_db: float, is_open: bool) -> None:
         self._closed_hops = 0 if is_open else self._closed_hops + 1
         if not self._excess_db:

@@ -39,6 +39,10 @@ class WindowChooser(ABC):
         # The first hop's span can reach back past the first packet, but no result starts there.
         self._earliest_s = 0.0
 
+    @property
+    def is_in_motion(self) -> bool:
+        return self.finder.current is not None
+
     def push(self, tokens: Complexes, end_s: float, motion_db: float) -> Window | None:
         if end_s < 0:  # a caller's own clock, which does not start at zero
             self._earliest_s = -math.inf
@@ -155,6 +159,10 @@ class EveryGesture(EveryMotion):
         self._splitter = Splitter(settings, front_end, classes, self._rate_hops)
         self._noises = 0
         self._last_open = -1  # the newest hop at which the gate was open
+
+    @property
+    def is_in_motion(self) -> bool:
+        return self._splitter.is_undecided
 
     def flush(self, reported: bool) -> Window | None:
         if self._is_clip(reported):

@@ -91,12 +91,18 @@ class Loop:
             return data
         if self._backlog:
             return self._source.read(MAX_WAIT_S)
-        if self._is_live and self._pace.now_s() - self._arrived_s > self._stall_s:
+        if self._has_stalled():
             self._stall()
             return b""
         self._pace.caught_up(self._pipeline.time_s)
         until_s = min(self._next_hop_s, self._pipeline.time_s + MAX_WAIT_S)
         return self._read_until(until_s)
+
+    def _has_stalled(self) -> bool:
+        """A replay may pause between motions. Within one, it could be an unplugged radio."""
+        if not self._is_live or (self._pace.is_replay and not self._pipeline.is_in_motion):
+            return False
+        return self._pace.now_s() - self._arrived_s > self._stall_s
 
     def _read_until(self, time_s: float) -> bytes | None:
         """Collects bytes until this stream time is due.
@@ -116,7 +122,8 @@ class Loop:
         front_end = self._pipeline.front_end
         window_s = front_end.window_hops * front_end.hop_duration_s + front_end.hop_span_s
         origin_s = self._arrived_s - self._pipeline.time_s
-        self._backlog = Backlog(origin_s, keep_s=window_s + MAX_AGE_S)
+        if not self._pace.is_replay:
+            self._backlog = Backlog(origin_s, keep_s=window_s + MAX_AGE_S)
         self._clock_restarts = self._pipeline.clock_restarts
         self._report(self._pipeline.stall(), self._arrived_s)
 
@@ -190,7 +197,7 @@ class Loop:
         """`arrived_s` is when the packet that the pipeline took last had come."""
         for result in results:
             age_s = self._pace.now_s() - arrived_s
-            if self._is_live and not isinstance(result, MotionState):
+            if self._is_live and not self._pace.is_replay and not isinstance(result, MotionState):
                 if result.end_s <= self._stale_until_s:  # it has had to wait for a fresh packet
                     age_s += self._pipeline.time_s - result.end_s
                 if age_s > MAX_AGE_S:

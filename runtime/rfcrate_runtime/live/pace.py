@@ -6,12 +6,21 @@ import math
 import time
 from collections.abc import Callable
 
+from rfcrate_runtime.sources import Source
+from rfcrate_runtime.sources.pipe import PipeSource
+
+REPLAY_LEAD_S = 2.0  # a pipe that gets this far ahead of the wall clock is replaying a file
+# It is live again once this much signal has come at its own speed, in steps no longer than this.
+LIVE_FOR_S, MAX_LIVE_STEP_S = 2.0, 1.0
+MAX_LIVE_SPEED = 1.5  # times real time
+
 
 class Pace:
     """For a finished file, which is read as fast as possible. None of it is ever early or late."""
 
     piece_s = math.inf  # the longest stretch of signal to process at once
     keeps_time = False  # whether the stream is tied to the wall clock at all
+    is_replay = False  # whether a source that could be live is giving a recording for now
 
     def now_s(self) -> float:
         return time.monotonic()
@@ -66,6 +75,40 @@ class LivePace(_ClockedPace):
         return self._clock() >= self._origin_s + time_s
 
 
+class PipePace(LivePace):
+    """For a pipe, which may carry a radio or `cat FILE`. Only a file can outrun the wall clock.
+
+    A file's packets are never late, however long its writer or this machine pauses.
+    """
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        super().__init__(clock)
+        self._live_origin_s: float | None = None  # the origin when the stream last seemed live
+        self._steady_since = clock(), 0.0  # the wall clock and the stream's time
+        self._caught_up_s = 0.0
+
+    def lag_s(self, time_s: float) -> float:
+        offset_s = self._clock() - time_s
+        if self._live_origin_s is None:
+            self._live_origin_s = offset_s
+        self.is_replay |= self._live_origin_s - offset_s > REPLAY_LEAD_S
+        lag_s = super().lag_s(time_s)
+        return 0.0 if self.is_replay else lag_s
+
+    def caught_up(self, time_s: float) -> None:
+        super().caught_up(time_s)
+        now_s = self._clock()
+        step_s, self._caught_up_s = time_s - self._caught_up_s, time_s
+        began_s, stream_began_s = self._steady_since
+        signal_s = time_s - stream_began_s
+        if step_s > MAX_LIVE_STEP_S:
+            self._steady_since = now_s, time_s
+        elif signal_s >= LIVE_FOR_S:
+            self._steady_since = now_s, time_s
+            if 1 / MAX_LIVE_SPEED < (now_s - began_s) / signal_s < MAX_LIVE_SPEED:
+                self.is_replay, self._live_origin_s = False, now_s - time_s
+
+
 class RecordedPace(_ClockedPace):
     """For `--realtime`: each packet is due as long after the first as when it was recorded."""
 
@@ -82,7 +125,9 @@ class RecordedPace(_ClockedPace):
         self._origin_s = max(self._origin_s, self._clock() - time_s)
 
 
-def choose_pace(is_live: bool, realtime: bool) -> Pace:
+def choose_pace(source: Source, realtime: bool) -> Pace:
     if realtime:
         return RecordedPace()
-    return LivePace() if is_live else Pace()
+    if isinstance(source, PipeSource):
+        return PipePace()
+    return LivePace() if source.live else Pace()

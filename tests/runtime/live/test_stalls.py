@@ -9,7 +9,7 @@ from rfcrate.capture import CaptureOptions
 from rfcrate.simulate.live import LiveSimulation
 from rfcrate_runtime.detector.events import MAX_AGE_S
 from rfcrate_runtime.live.loop import Loop
-from rfcrate_runtime.live.pace import LivePace, Pace, RecordedPace
+from rfcrate_runtime.live.pace import LivePace, Pace, PipePace, RecordedPace
 from rfcrate_runtime.outputs.base import as_json
 from rfcrate_runtime.pipeline import LATE, Pipeline
 from rfcrate_runtime.watch_pipeline import WatchPipeline
@@ -83,7 +83,8 @@ RETURNS = ["restarts", "carries on", "bursts", "bursts in pieces", "bursts in pa
 
 
 @pytest.mark.parametrize(
-    ("name", "pace"), [*((name, LivePace) for name in RETURNS), ("carries on", RecordedPace)]
+    ("name", "pace"),
+    [*((name, LivePace) for name in RETURNS), ("bursts", PipePace), ("carries on", RecordedPace)],
 )
 def test_a_motion_is_closed_when_the_packets_stop(drive, streams, name, pace):
     log, stats = drive(streams[name], pace)
@@ -102,6 +103,33 @@ def test_a_loop_that_was_blocked_drops_the_event_that_waited(drive, streams):
     log, stats = drive(streams["unbroken"][:CUT] + streams["restarts"][CUT:], block_s=40)
     assert log.times_s == pytest.approx([60], abs=0.8)
     assert (stats.dropped_events, stats.stalls) == (1, 1)
+
+
+def spans(log):
+    return [(each.label, each.start_s, each.end_s) for each in log.events]
+
+
+@pytest.mark.parametrize(("pause_s", "block_s"), [(30, 0), (0, 30)])
+def test_a_piped_file_gives_the_files_events_whoever_pauses(drive, streams, pause_s, block_s):
+    chunks = [chunk for _, chunk in streams["unbroken"][:260]]
+    piped = [(5.5 + n / 100 + pause_s * (n > 150), chunk) for n, chunk in enumerate(chunks)]
+    log, stats = drive(piped, PipePace, block_s=block_s)
+    from_file, _ = drive(piped, lambda _: Pace())
+    assert spans(log) == spans(from_file) and len(log.events) == 2
+    assert (stats.stalls, stats.dropped_windows, stats.skipped) == (0, 0, {})
+
+
+def test_a_pipe_is_live_once_its_backlog_is_through(drive, streams):
+    """As from a remote radio, whose first 3 s waited while the model loaded."""
+    chunks = [(max(at_s, 3), chunk) for at_s, chunk in streams["bursts"]]
+    log, stats = drive(chunks, PipePace)
+    assert len(log.events) == 2 and LATE in stats.skipped
+
+
+def test_a_replay_that_stops_in_a_motion_closes_it(drive, streams):
+    chunks = [(at_s if at_s > 50 else 0, chunk) for at_s, chunk in streams["restarts"]]
+    log, stats = drive(chunks, PipePace)
+    assert log.times_s == pytest.approx([1, 60], abs=0.8) and stats.stalls == 1
 
 
 @pytest.mark.parametrize("name", RETURNS)
