@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rfcrate.commands.options import AsJson, Mac, Rate, Strict
-from rfcrate.io.console import note, say, say_json, say_table, warn
+from rfcrate.io.console import collected_warnings, distinct, note, say, say_json, say_table, warn
 from rfcrate_runtime.bundle import Precision
 
 if TYPE_CHECKING:
@@ -99,28 +99,29 @@ def export(
     if model is None:
         model = newest_run()
         note(f"Exporting the newest run, {model}.")
-    outcome = api.export(
-        model,
-        precision=engine,
-        out=out,
-        force=force,
-        device=device,
-        data=data or (),
-        capture=capture,
-        strict=strict,
-        limits=limits,
-        int8=int8,
-        densities=densities,
-    )
+    with collected_warnings() as given:
+        outcome = api.export(
+            model,
+            precision=engine,
+            out=out,
+            force=force,
+            device=device,
+            data=data or (),
+            capture=capture,
+            strict=strict,
+            limits=limits,
+            int8=int8,
+            densities=densities,
+        )
     if as_json:
-        _print_json(outcome)
+        _print_json(outcome, given)
     else:
         _print_table(outcome)
     for warning in _warnings(outcome):
         warn(warning)
 
 
-def _print_json(outcome: "Outcome") -> None:
+def _print_json(outcome: "Outcome", earlier_warnings: list[str]) -> None:
     parity = outcome.parity.model_dump(mode="json", exclude_none=True) if outcome.parity else {}
     note(outcome.plan_message)
     say_json(
@@ -131,7 +132,7 @@ def _print_json(outcome: "Outcome") -> None:
             "precision": outcome.bundle.manifest.precision,
             **parity,
             "plans": sorted(outcome.bundle.plans),
-            "warnings": list(_warnings(outcome)),
+            "warnings": distinct(_warnings(outcome), earlier_warnings),
         }
     )
 

@@ -52,26 +52,27 @@ def train(
     Example: rfcrate train --data takes --config wifi-gesture --size nano training.epochs=60
     """
     from rfcrate import api
-    from rfcrate.io.console import note, say, say_json
+    from rfcrate.io.console import collected_warnings, distinct, note, say, say_json
     from rfcrate.metrics import like_chance
 
-    run = api.train(
-        data,
-        config=config,
-        size=size,
-        settings=settings or (),
-        out=out,
-        init=init,
-        teacher=teacher,
-        device=device,
-        mac=mac,
-        rate_hz=rate,
-        values=values,
-        order=order,
-        label_column=label_column,
-        strict=strict,
-        force=force,
-    )
+    with collected_warnings() as given:
+        run = api.train(
+            data,
+            config=config,
+            size=size,
+            settings=settings or (),
+            out=out,
+            init=init,
+            teacher=teacher,
+            device=device,
+            mac=mac,
+            rate_hz=rate,
+            values=values,
+            order=order,
+            label_column=label_column,
+            strict=strict,
+            force=force,
+        )
 
     from rfcrate.training.distributed import is_first_process
 
@@ -80,7 +81,7 @@ def train(
     figures = run.metrics["validation"]
     doubt = like_chance(figures)
     if as_json:
-        warnings = [*run.record.warnings, *([str(doubt)] if doubt else [])]
+        warnings = distinct(run.record.warnings, [str(doubt)] if doubt else [], given)
         say_json({"run": str(run.path), "validation": figures, "warnings": warnings})
         return
     say(f"{run.path}: validation {_validation_summary(run.metrics)}")

@@ -13,6 +13,7 @@ from contextlib import contextmanager
 
 # All but tab and line feed; and lone surrogates, which stand for a file name's non-UTF-8 bytes.
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+_collectors: list[list[str]] = []
 
 
 def printable(text: object) -> str:
@@ -47,7 +48,23 @@ def note(text: object) -> None:
 
 
 def warn(text: object) -> None:
+    for given in _collectors:
+        given.append(str(text))
     note(f"warning: {text}")
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Yields a list that gains each warning given meanwhile, for a JSON result to carry."""
+    _collectors.append([])
+    try:
+        yield _collectors[-1]
+    finally:
+        _collectors.pop()
+
+
+def distinct(*warnings: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(each for some in warnings for each in some))
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from rfcrate.commands.options import Mac, Order, Rate, Strict, Values
+from rfcrate.io.console import collected_warnings
 from rfcrate_runtime.backends import MAX_THREADS
 
 
@@ -75,20 +76,21 @@ def calibrate(
         "--order": [order],
         "--out": [out],
     }
-    report = api.calibrate(
-        models or [],
-        data or [],
-        out=out,
-        merge=merge or [],
-        limits=from_flags(Limits, latency_budget_ms=latency_budget_ms, max_drop=max_drop),
-        backends=backend or [],
-        threads=threads,
-        options=CaptureOptions(mac, rate, values=values, order=order),
-        strict=strict,
-        force=force,
-        command=_command_line(models or [], flags),
-    )
-    say_report(report, out, as_json)
+    with collected_warnings() as given:
+        report = api.calibrate(
+            models or [],
+            data or [],
+            out=out,
+            merge=merge or [],
+            limits=from_flags(Limits, latency_budget_ms=latency_budget_ms, max_drop=max_drop),
+            backends=backend or [],
+            threads=threads,
+            options=CaptureOptions(mac, rate, values=values, order=order),
+            strict=strict,
+            force=force,
+            command=_command_line(models or [], flags),
+        )
+    say_report(report, out, as_json, given)
     require_recommendation(report, out)
 
 

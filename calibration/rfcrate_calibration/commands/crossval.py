@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from typer import Argument, Option
 
 from rfcrate.commands.options import AsJson, Data, LabelColumn, Mac, Order, Rate, Strict, Values
-from rfcrate.io.console import say, say_json, say_table
+from rfcrate.io.console import collected_warnings, distinct, say, say_json, say_table
 from rfcrate_runtime.bundle import Precision
 
 
@@ -66,19 +66,20 @@ def crossval(
     # This loads torch, which is slow, so a mistake in the recipe or the data is reported first.
     from rfcrate_calibration.cross_validation import cross_validate
 
-    results = cross_validate(
-        recipe,
-        entries,
-        out,
-        by=by,
-        seeds=seeds,
-        precision=engine,
-        device=device,
-        options=options,
-        strict=strict,
-    )
+    with collected_warnings() as given:
+        results = cross_validate(
+            recipe,
+            entries,
+            out,
+            by=by,
+            seeds=seeds,
+            precision=engine,
+            device=device,
+            options=options,
+            strict=strict,
+        )
     if as_json:
-        say_json(results)
+        say_json({key: {**each, "warnings": distinct(given)} for key, each in results.items()})
     else:
         for result in results.values():
             _say_result(result)

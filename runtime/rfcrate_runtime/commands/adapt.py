@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from rfcrate.commands.options import AsJson, LabelColumn, Mac, Order, Rate, Strict, Values
-from rfcrate.io.console import note, say, say_json, warn
+from rfcrate.io.console import collected_warnings, distinct, note, say, say_json, warn
 from rfcrate_runtime.commands.options import BackendName, BundlePath, Threads
 
 
@@ -38,9 +38,10 @@ def adapt(
     from rfcrate_runtime.tuning.adapt import adapt_file
 
     options = CaptureOptions(mac, rate, values=values, order=order, label_column=label_column)
-    summary = adapt_file(
-        bundle, data, out, options, force=force, strict=strict, backend=backend, threads=threads
-    )
+    with collected_warnings() as given:
+        summary = adapt_file(
+            bundle, data, out, options, force=force, strict=strict, backend=backend, threads=threads
+        )
 
     note(f"{bundle}: {summary.backend}")
     if summary.recordings_used < summary.recordings:
@@ -61,7 +62,7 @@ def adapt(
                 "takes": result.takes,
                 "accuracy_before": result.accuracy_before,
                 "held_out_accuracy": result.held_out_accuracy,
-                "warnings": warnings,
+                "warnings": distinct(warnings, given),
             }
         )
     else:

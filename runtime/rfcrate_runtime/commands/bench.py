@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from rfcrate.commands.options import AsJson, Mac, Order, Rate, Values
-from rfcrate.io.console import say, say_json, say_table
+from rfcrate.io.console import collected_warnings, distinct, say, say_json, say_table
 from rfcrate_runtime.commands.options import BackendName, BundlePath, Threads
 
 
@@ -35,11 +35,12 @@ def bench(
     from rfcrate_runtime.diagnostics.stage_timing import benchmark
 
     options = CaptureOptions(mac, rate, values=values, order=order)
-    result = benchmark(
-        bundle, source, backend=backend, threads=threads, count=count, options=options
-    )
+    with collected_warnings() as given:
+        result = benchmark(
+            bundle, source, backend=backend, threads=threads, count=count, options=options
+        )
     if as_json:
-        say_json(result)
+        say_json({**result, "warnings": distinct(given)})
     else:
         _say_result(result)
 
