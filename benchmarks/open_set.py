@@ -29,9 +29,14 @@ from rfcrate_runtime.tuning.event_scores import score_stream
 PAIRS = [("g1", "g2"), ("g3", "g4"), ("g5", "g6")]
 STRANGERS = ["u1", "u2", "u3"]  # one for each pair
 BESIDE_WALKING = ["run", "squat", "wave"]
-TAKES_TO_ADAPT, FEW_TAKES = 5, 10
-SENSITIVITIES = (1.0, 0.7, 0.5, 0.3)
-COLUMNS = ["no rejection", "softmax", *(f"sensitivity {each:g}" for each in SENSITIVITIES)]
+TAKES_TO_ADAPT, FEW_TAKES = (5, 10), 10
+SENSITIVITIES = (0.7, 0.5)
+COLUMNS = [
+    "no rejection",
+    "softmax",
+    "default",
+    *(f"sensitivity {each:g}" for each in SENSITIVITIES),
+]
 BISECTIONS = 7
 
 
@@ -83,10 +88,11 @@ def measure(bundle, entries):
             )
             return found["event_recall"], found["unknown_accepted"] / found["unknown_clips"]
 
-        by_sensitivity = {each: rates(sensitivity=each) for each in SENSITIVITIES}
+        default = rates()
+        by_sensitivity = [rates(sensitivity=each) for each in SENSITIVITIES]
         without_head = partial(rates, reject_unknown=False)
-        softmax = at_recall(without_head, by_sensitivity[0.5][0], manifest.detector.min_confidence)
-        return np.array([without_head(), softmax, *by_sensitivity.values()])
+        softmax = at_recall(without_head, default[0], manifest.detector.min_confidence)
+        return np.array([without_head(), softmax, default, *by_sensitivity])
 
 
 def at_recall(rates, recall, least_confidence):
@@ -127,7 +133,8 @@ def strangers(data, folder):
     for bundle, pair, own in without_each_stranger(data, folder):
         train, test = split(own, pair)
         yield "a stranger", measure(bundle, test)
-        yield "after adapt", measure(adapted(bundle, train, TAKES_TO_ADAPT), test)
+        for takes in TAKES_TO_ADAPT:
+            yield f"adapted to {takes} takes", measure(adapted(bundle, train, takes), test)
 
 
 def few_takes(data, folder):

@@ -171,6 +171,8 @@ def _parity_rows(parity: "Parity") -> Iterator[tuple[str, str]]:
 
 def _warnings(outcome: "Outcome") -> Iterator[str]:
     yield from map(str, outcome.doubts)
+    if warning := outcome.bundle.manifest.rejection_warning():
+        yield warning
     parity = outcome.parity
     if parity and parity.agreement is not None and parity.agreement < LOW_AGREEMENT:
         changed = f"{1 - parity.agreement:.1%} of the answers on {parity.inputs}"

@@ -152,7 +152,7 @@ class Model:
     ) -> Stream:
         """A new stream from packets to events. `source` is what its errors call the input.
 
-        `sensitivity` runs from 0, the strictest, to 1; None is the bundle's own, 0.5. Without
+        `sensitivity` runs from 0, the strictest, to 1; None is the bundle's own. Without
         `reject_unknown`, every motion gets the network's nearest class.
         """
         settings = self.manifest.detector.with_choices(sensitivity, reject_unknown)

@@ -86,6 +86,23 @@ class Manifest(Settings):
         """What the graph's scores and the self-test stand for."""
         return self.adaptation.graph_outputs if self.adaptation else self.task.outputs
 
+    @property
+    def default_trade_off(self) -> TradeOff | None:
+        curve = self.open_set.curve if self.open_set else ()
+        return next((each for each in curve if each.sensitivity == self.detector.sensitivity), None)
+
+    def rejection_warning(self) -> str | None:
+        """If so few takes were given that the default lets most other gestures through."""
+        usual = DetectorSettings().sensitivity
+        if self.open_set is None or self.detector.sensitivity <= usual:
+            return None
+        return (
+            f"{self.open_set.takes} takes are too few to tell your gestures from others, so the "
+            f"sensitivity is {self.detector.sensitivity:g}, and other gestures may well give "
+            f"events. Record ten or more of each. --sensitivity {usual:g} is stricter, but can "
+            "miss a quarter of your gestures"
+        )
+
     def describe_rejection(self) -> str:
         if self.open_set is None:
             return "gets the nearest class, for want of takes to compare it with"

@@ -16,7 +16,7 @@ def adapt(
     bundle: BundlePath,
     data: Annotated[
         list[Path],
-        typer.Option(metavar="PATH", help="About five takes of each gesture. May repeat."),
+        typer.Option(metavar="PATH", help="About ten takes of each gesture. May repeat."),
     ],
     out: Annotated[Path, typer.Option(metavar="X.rfc", help="The adapted bundle.")],
     force: Annotated[bool, typer.Option("--force", help="Replace an existing --out.")] = False,
@@ -53,7 +53,10 @@ def adapt(
     if dropped := summary.dropped_classes:
         warnings.append(f"{out} no longer has the classes without takes: {', '.join(dropped)}")
     result = summary.adapted
-    classes = result.bundle.manifest.task.outputs
+    manifest = result.bundle.manifest
+    if warning := manifest.rejection_warning():
+        warnings.append(warning)
+    classes = manifest.task.outputs
     if as_json:
         say_json(
             {
@@ -71,5 +74,12 @@ def adapt(
         if result.accuracy_before is not None:
             say(f"Before: {result.accuracy_before:.0%} of the takes right")
         say(f"After: {after:.0%}, each left out in turn; later takes may do worse")
+        if trade_off := manifest.default_trade_off:
+            say(
+                f"Rejecting other motion, at sensitivity {trade_off.sensitivity:g}: "
+                f"{trade_off.recall:.0%} of the takes pass with the right label, and "
+                f"{trade_off.false_accepts:.0%} of a left-out gesture's pass too"
+            )
+            say("Later ones pass less often. If they are missed, add takes or raise --sensitivity")
     for warning in warnings:
         warn(warning)

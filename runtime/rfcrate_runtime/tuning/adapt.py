@@ -190,6 +190,6 @@ def _count_takes(takes: Sequence[Example]) -> dict[str, int]:
         fix = "Add takes of every gesture that the bundle should tell apart."
         raise InputError(folder, f"has only one class, '{rarest}'", fix)
     if fewest < MIN_TAKES_OF_CLASS:
-        fix = f"Record about five takes of each class, and at least {MIN_TAKES_OF_CLASS}."
+        fix = f"Record about ten takes of each class, and at least {MIN_TAKES_OF_CLASS}."
         raise InputError(folder, f"has only one usable take of '{rarest}'", fix)
     return dict(sorted(counts.items()))

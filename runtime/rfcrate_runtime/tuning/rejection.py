@@ -38,6 +38,10 @@ USUAL_SPREADS, PRIOR_TAKES = np.array([0.3, 0.6]), 30
 HARMLESS_SHARE = 0.05
 # The least similarity of an event, in spreads, at the sensitivities 0, 0.1 and so on to 1.
 SIMILARITY_THRESHOLDS = (1.25, 1.0, 0.75, 0.5, 0.25, 0.0, -0.4, -0.9, -1.6, -3.0, -10.0)
+SENSITIVITIES = np.linspace(0, 1, len(SIMILARITY_THRESHOLDS)).round(2)
+# With fewer takes of a typical class, the head rejects a person's later gestures nearly as often as
+# unknown ones. So the default sensitivity then treats that person as a stranger.
+ENOUGH_TAKES_OF_CLASS = 8
 # The pattern test stops fidgets, so the gate may pass motions of this share of its least strength.
 STRENGTH_SHARE = 0.5
 VOTE_WEIGHT = 0.5  # the head and the network count equally in the label
@@ -143,6 +147,8 @@ def fit_rejection(
     curve = _trade_offs(known, head.similarity(unknown)) if len(unknown) else ()
     record = OpenSet(takes=len(takes), for_strangers=for_strangers, curve=curve)
     changes: dict[str, object] = {"similarity_thresholds": SIMILARITY_THRESHOLDS}
+    if np.median(np.unique(labels, return_counts=True)[1]) < ENOUGH_TAKES_OF_CLASS:
+        changes["sensitivity"] = _sensitivity_for_strangers(head, tests[is_right])
     if not for_strangers:
         changes["min_strength_db_s"] = STRENGTH_SHARE * settings.min_strength_db_s
     return Rejecting(settings.model_copy(update=changes), head, record)
@@ -202,15 +208,21 @@ def _thresholds(known: Floats, unknown: Floats, for_strangers: bool) -> tuple[Fl
     return thresholds.astype(np.float32), spreads.astype(np.float32)
 
 
+def _sensitivity_for_strangers(head: OpenSetHead, known: Floats) -> float:
+    """The one that brings the pattern's threshold nearest to where it lies for strangers."""
+    margin = (np.median(known[:, 0]) - head.thresholds[0]) / head.spreads[0]
+    margins = margin - np.array(SIMILARITY_THRESHOLDS)
+    return float(SENSITIVITIES[np.abs(margins - MARGINS_FOR_STRANGERS[0]).argmin()])
+
+
 def _trade_offs(known: Floats, unknown: Floats) -> tuple[TradeOff, ...]:
-    sensitivities = np.linspace(0, 1, len(SIMILARITY_THRESHOLDS))
     return tuple(
         TradeOff(
-            sensitivity=round(sensitivity, 2),
+            sensitivity=sensitivity,
             recall=round(float(np.mean(known >= threshold)), 4),
             false_accepts=round(float(np.mean(unknown >= threshold)), 4),
         )
         for sensitivity, threshold in zip(
-            sensitivities.tolist(), SIMILARITY_THRESHOLDS, strict=True
+            SENSITIVITIES.tolist(), SIMILARITY_THRESHOLDS, strict=True
         )
     )

@@ -217,3 +217,23 @@ def test_a_class_named_other_never_fires_and_counts_as_unknown():
         assert figures["clips"] == 10 and figures["event_recall"] >= 0.9
     as_released = score_stream(infer, task, FRONT_END, SETTINGS, clips)
     assert (as_released["events"], as_released["unknown_clips"]) == (20, 0)
+
+
+@pytest.mark.parametrize(("count", "is_raised"), [(5, True), (10, False)])
+def test_few_takes_that_overlap_raise_the_sensitivity_with_a_warning(
+    cli, desk, tmp_path, count, is_raised
+):
+    """Two labels for the same gesture, which no head can tell apart."""
+    simulation = LiveSimulation(seed=3)
+    for label in ("one", "two"):
+        (tmp_path / "takes" / label).mkdir(parents=True)
+        for take in range(count):
+            simulation.perform("push", after_s=0.7)
+            (tmp_path / "takes" / label / f"{take}.dat").write_bytes(simulation.record(3.5))
+    (tmp_path / "takes" / "one" / "broken.dat").write_bytes(b"no capture")
+    arguments = ["--data", tmp_path / "takes", "--out", tmp_path / "x.rfc", "--json", *PLAIN]
+    warnings = " ".join(json.loads(cli("adapt", desk / "old.rfc", *arguments).stdout)["warnings"])
+    manifest = Bundle.read(tmp_path / "x.rfc").manifest
+    assert manifest.default_trade_off.sensitivity == (0.8 if is_raised else 0.5)
+    assert ("too few to tell" in warnings) == is_raised
+    assert "broken.dat" in warnings
