@@ -80,6 +80,8 @@ def adapt(
                 f"{trade_off.recall:.0%} of the takes pass with the right label, and "
                 f"{trade_off.false_accepts:.0%} of a left-out gesture's pass too"
             )
-            say("Later ones pass less often. If they are missed, add takes or raise --sensitivity")
+        if manifest.open_set and not manifest.rejection_warning():
+            say("Rejection can miss a third of your later gestures, or more. If it does, add takes")
+            say("from another sitting, or give run --sensitivity 0.7, which lets more through")
     for warning in warnings:
         warn(warning)
