@@ -71,7 +71,7 @@ def checked_switch(value: object) -> bool:
 
 
 def checked_sensitivity(value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1:
+    if isinstance(value, bool) or not isinstance(value, Real) or value < 0 or not value <= 1:
         fix = "Give a number from 0, the strictest, to 1."
         raise InputError("sensitivity", f"is {value!r:.40}", fix)
     return float(value)

@@ -54,7 +54,7 @@ def test_the_judges_vote_decides_the_label():
     assert (event.label, event.confidence) == ("push", 0.7)
 
 
-@pytest.mark.parametrize("value", [-0.1, 1.1, float("nan"), "0.5", None, True])
+@pytest.mark.parametrize("value", [-0.1, 1.1, 2**1024, float("nan"), "0.5", None, True])
 def test_a_bad_sensitivity_is_refused(value):
     loop = judged(1)
     with pytest.raises(InputError, match="from 0"):
