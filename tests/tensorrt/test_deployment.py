@@ -43,6 +43,12 @@ def test_the_service_gives_the_events_that_the_cpu_gives(
     assert on_gpu == events(cli("run", bundle, "--source", capture, "--backend", "onnxruntime"))
 
 
+def test_the_service_may_write_to_its_cache():
+    unit = (REPOSITORY / "examples" / "rfcrate.service").read_text()
+    writable = re.search("(?m)^CacheDirectory=(.*)", unit)[1]
+    assert f"\nEnvironment=RFCRATE_CACHE=/var/cache/{writable}\n" in unit
+
+
 ON_THE_GPU_ALONE = """
 import sys, pytest
 from tests.tensorrt.doubles.computer import Computer
