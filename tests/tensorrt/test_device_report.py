@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from rfcrate_runtime.diagnostics import privacy
+from rfcrate_runtime.diagnostics import device_report, privacy
 from tests.support.machines import pretend_jetson
 from tests.tensorrt.bundles import make_bundle, right_scores, windows
 from tests.tensorrt.doubles.install import TENSORRT_MODULES, uninstall
@@ -43,6 +43,13 @@ def test_each_precision_is_built_tested_compared_and_timed(doctor, tensorrt, com
         assert "passed the self-test" in trials["plan"]["found"]
         assert gpu["against_cpu"]["max_difference"] < trials["tolerance"]
         assert (gpu["against_cpu"]["agreement"], gpu["latency"]["count"]) == (1, 200)
+
+
+def test_the_child_processes_try_the_bundle_that_the_native_back_end_takes(doctor, monkeypatch):
+    tried = []
+    monkeypatch.setattr(device_report, "find_crashes", lambda path: tried.append(path.stem) or {})
+    doctor("fp32", "int8")
+    assert tried == ["secret int8"]
 
 
 def test_a_wrong_plan_is_not_ready(doctor, tensorrt, computer):

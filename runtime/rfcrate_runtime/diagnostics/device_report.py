@@ -66,7 +66,9 @@ def write_device_report(paths: Sequence[Path], out: Path) -> dict[str, Any]:
         write_atomic(out, json.dumps(anonymous(report, stand_ins) | ending, indent=1) + "\n")
 
     save("Stopped while it loaded the libraries.")
-    crashes = find_crashes(paths[0])
+    # Every back end takes an INT8 bundle, so that is the one for the child processes to try.
+    precisions = [bundle.manifest.precision for bundle in bundles]
+    crashes = find_crashes(paths[precisions.index("int8") if "int8" in precisions else 0])
     report |= {**describe(crashes), "bundles": []}
     wants_gpu = gpu_is_expected(report["components"])
     for number, bundle in enumerate(bundles, 1):
