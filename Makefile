@@ -24,7 +24,7 @@ lint: .venv/for-tests
 	find runtime tests benchmarks -name '*.[ch]' | xargs $(BIN)/clang-format --dry-run --Werror
 
 # The install builds the C library too, but the compiler may have come later, or the C changed.
-# With no compiler, the tests that need the library skip.
+# With no compiler, the tests that need the library skip. With one, a failed build fails a test.
 native: .venv/for-tests system-packages
 	-$(BIN)/python -m rfcrate_runtime.backends.native
 
@@ -40,7 +40,7 @@ $(BIN)/python:
 		--editable '.[train,openvino,mqtt,web,hdf5,dev$(BUILDER)]'
 	touch $@ .venv/for-demo
 
-# Real pycuda on a stand-in for NVIDIA's driver. Where it cannot be built, its tests skip.
+# Real pycuda on a stand-in for NVIDIA's driver. As above, its tests skip only with no compiler.
 .PHONY: test-arm64
 test: .venv/cuda-stand-in/libcuda.so.1
 .venv/cuda-stand-in/libcuda.so.1: $(addprefix tests/tensorrt/doubles/,build.py libcuda.c) | .venv/for-tests

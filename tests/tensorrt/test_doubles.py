@@ -9,10 +9,17 @@ import numpy as np
 import pytest
 
 from tests.tensorrt.bundles import TOKENS, VALUES, WEIGHTS, right_scores, windows
+from tests.tensorrt.doubles.build import DRIVER, can_be_built
 from tests.tensorrt.doubles.computer import Misuse
 
 SIZES = {"tokens": 2 * TOKENS * VALUES, "scores": 3, "features": len(WEIGHTS)}
 SHAPE = (1, TOKENS, 2 * VALUES)
+
+
+@pytest.mark.skipif(not can_be_built(), reason="needs 64-bit Linux and a C++ compiler")
+def test_with_a_compiler_the_stand_in_driver_is_built():
+    """The tests of the GPU skip without it, which would hide a build that failed."""
+    assert DRIVER.exists(), "Run `python -m tests.tensorrt.doubles.build`, and read its errors."
 
 
 def run_by_hand(trt, plan, mistake, held):

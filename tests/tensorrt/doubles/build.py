@@ -2,8 +2,9 @@
 
     python -m tests.tensorrt.doubles.build
 
-It needs 64-bit Linux and a C++ compiler, but no CUDA toolkit. All goes into one folder of the
-virtual environment that is not on the import path, so only the tests that ask for a GPU see it.
+It needs 64-bit Linux, a C++ compiler and Python's headers, but no CUDA toolkit. All goes into one
+folder of the virtual environment that is not on the import path, so only the tests that ask for a
+GPU see it.
 """
 
 import re
@@ -25,6 +26,10 @@ GRAPH_FUNCTIONS = {  # what rfcrate calls through cuda.bindings
     *("cuStreamBeginCapture", "cuStreamEndCapture", "cuGraphInstantiateWithFlags"),
     *("cuGraphLaunch", "cuGraphDestroy", "cuGraphExecDestroy"),
 }
+
+
+def can_be_built():
+    return sys.platform == "linux" and sys.maxsize > 2**32 and shutil.which("c++") is not None
 
 
 def run(*command, **options):
@@ -70,6 +75,7 @@ def install_pycuda(scratch):
 
 
 def main():
+    DRIVER.unlink(missing_ok=True)  # an older one would hide a failure
     extension = FOLDER / "pycuda" / f"_driver{sysconfig.get_config_var('EXT_SUFFIX')}"
     with TemporaryDirectory() as scratch:
         if not extension.exists():

@@ -62,6 +62,12 @@ def each_kernel(request, monkeypatch):
         monkeypatch.setenv(library.KERNEL_VARIABLE, request.param)
 
 
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs cc")
+def test_with_a_compiler_the_library_is_built():
+    """The tests below skip without it, which would hide a build that failed."""
+    assert any(build.FOLDER.glob(build.LIBRARY_PATTERN)), "Run `make native`, and read its errors."
+
+
 @needs_native
 @pytest.mark.parametrize("variant", [name for name in VARIANTS if name not in LACKED])
 def test_every_step_equals_pytorch(variant, each_kernel):
