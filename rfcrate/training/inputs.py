@@ -77,8 +77,10 @@ def prepare(
     if not front_end.is_fitted:
         front_end = front_end.model_copy(update={"layout": layout})
     fitted = _fit_front_end(front_end, rows, options)
-    # Validated again, because the size of a window is known only now.
-    recipe = validate(Recipe, {**dict(recipe), "front_end": fitted}, describe(rows))
+    if recipe.front_end.is_fitted:
+        recipe = recipe.model_copy(update={"front_end": fitted})
+    else:  # validated again, because the size of a window is known only now
+        recipe = validate(Recipe, {**dict(recipe), "front_end": fitted}, describe(rows))
     wanted = [entry for entry in entries if entry.split != "test"]
     wanted = cut_into_takes(wanted, recipe.takes, recipe.front_end, options)
     examples = load_examples(wanted, recipe.front_end, options, strict)
