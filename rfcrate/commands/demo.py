@@ -32,10 +32,13 @@ def demo(
     brief = ["training.epochs=8", "training.min_steps=200", "augment.variants=3"]
     # The simulated hands move fast enough to go beyond the recipe's 15 Hz of Doppler shift.
     settings = [*brief, "front_end.max_doppler_hz=30"]
+    # The loop is tried on someone who gave no takes, which calls for many people in training.
+    crowd = ["--people", 10, "--takes", 3]
+    settings.append("for_strangers=true")
 
     say("All data in this demo is SIMULATED, so its accuracy says nothing about a real room.")
     say("\n# Simulate people gesturing between two WiFi cards.")
-    _run_verb("simulate", "wifi", "--out", data, *replace)
+    _run_verb("simulate", "wifi", *crowd, "--out", data, *replace)
     say("\n# Train RF-CRATE.")
     _run_verb("train", "--data", data, "--size", "nano", "--out", run, *settings, *replace)
     say("\n# Lower it to an INT8 bundle.")

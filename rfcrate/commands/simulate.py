@@ -89,4 +89,7 @@ def simulate(
         say(f"Labels: {', '.join(module.LABELS)}")
         say(f"To replay: {recording}, whose true events are in {truth}")
     train = ["rfcrate", "train", "--data", str(out), "--config", simulator.recipe.format(out=out)]
-    say(f"To train: {shlex.join(train)} --out runs/{kind}")
+    train += ["--out", f"runs/{kind}"]
+    if kind == "wifi":  # the recording to replay is of someone who gave no takes
+        train.append("for_strangers=true")
+    say(f"To train: {shlex.join(train)}")
