@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from rfcrate import recipe
+from rfcrate import api, recipe
 from rfcrate.errors import GateError
 from rfcrate.simulate.live import LiveSimulation
 from rfcrate_runtime import sources
@@ -47,7 +47,8 @@ def brief_training(monkeypatch, trained_run):
     def load_brief_recipe(name, size=None, overrides=()):
         return load_recipe(name, size, [*overrides, *SHAPE_OF_TRAINED_RUN, *BRIEF_TRAINING])
 
-    monkeypatch.setattr(recipe, "load_recipe", load_brief_recipe)
+    for module in (recipe, api):  # the second holds the function under a name of its own
+        monkeypatch.setattr(module, "load_recipe", load_brief_recipe)
 
 
 @pytest.fixture(autouse=True)

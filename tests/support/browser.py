@@ -58,8 +58,12 @@ class Browser:
         """`page` is a file's path, or a URL on 127.0.0.1."""
         self._url = page if isinstance(page, str) else page.resolve().as_uri()
         self.set_screen(width, dark)
+        self._navigate("about:blank")  # or the page before could still log an error
+        self._navigate(self._url)
+
+    def _navigate(self, url):
         self._events.clear()
-        self._call("Page.navigate", url=self._url)
+        self._call("Page.navigate", url=url)
         while not self._seen("Page.loadEventFired"):
             self._events.append(self._receive())
 

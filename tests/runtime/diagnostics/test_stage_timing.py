@@ -14,7 +14,7 @@ def test_the_detector_is_not_charged_for_the_inferences_that_it_asks_for(
         return toy_model.infer(windows)
 
     monkeypatch.setattr(stage_timing, "time", SimpleNamespace(perf_counter=lambda: clock.now_s))
-    model = SimpleNamespace(manifest=toy_model.manifest, infer=infer_in_one_second)
+    model = SimpleNamespace(manifest=toy_model.manifest, infer=infer_in_one_second, judge=None)
     stages = stage_timing.measure_stages(model, three_waves, "waves", CaptureOptions())
     assert clock.now_s >= 3
     assert stages["detector"].max_ms == 0
