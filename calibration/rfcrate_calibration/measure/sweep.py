@@ -25,7 +25,7 @@ from rfcrate_calibration.report.schema import Figures, Row, Timing, Variant
 from rfcrate_export.targets.tensorrt import add_plan
 from rfcrate_runtime.api.model import Model
 from rfcrate_runtime.backends import BACKENDS, GPU_BACKENDS
-from rfcrate_runtime.backends.tensorrt.plans import find_plan
+from rfcrate_runtime.backends.tensorrt.plans import has_plan
 from rfcrate_runtime.bundle.format import Bundle
 from rfcrate_runtime.tuning.rest_check import RestCheck, check_rest
 
@@ -152,7 +152,7 @@ class Sweep:
 
     def _with_plan(self, bundle: Bundle, model_input: ModelInput) -> tuple[Bundle, str | None]:
         """The bundle, with a plan if a GPU is to be measured; and why the build failed, if so."""
-        if set(GPU_BACKENDS).isdisjoint(self.backends) or _has_plan(bundle):
+        if set(GPU_BACKENDS).isdisjoint(self.backends) or has_plan(bundle):
             return bundle, None
         try:
             planned, _ = add_plan(bundle, None, model_input.path, required=True)
@@ -221,14 +221,6 @@ def _fp32_outputs(model_id: str, trials: Sequence[_Trial]) -> Floats | None:
         if is_its_fp32 and trial.outputs is not None:
             return trial.outputs
     return None
-
-
-def _has_plan(bundle: Bundle) -> bool:
-    try:
-        find_plan(bundle)
-    except RfcrateError:
-        return False
-    return True
 
 
 def _usable_cores() -> int:

@@ -24,7 +24,7 @@ from rfcrate.io.files import is_taken, read_text, write_atomic
 from rfcrate_runtime.backends import AUTO_ORDER, BACKENDS, GPU_BACKENDS, open_backend
 from rfcrate_runtime.backends.base import interleaved, largest_error
 from rfcrate_runtime.backends.tensorrt.building.plan import add_plan
-from rfcrate_runtime.backends.tensorrt.plans import find_plan
+from rfcrate_runtime.backends.tensorrt.plans import has_plan
 from rfcrate_runtime.bundle.format import Bundle
 from rfcrate_runtime.bundle.ids import variant_id
 from rfcrate_runtime.diagnostics.doctor import (
@@ -100,7 +100,7 @@ def _with_plan(bundle: Bundle, crashes: Crashes) -> tuple[Bundle, Finding]:
         nonlocal bundle
         if crash := crashes.get("tensorrt"):
             raise crash
-        if _has_plan(bundle):
+        if has_plan(bundle):
             return {"found": "in the bundle"}
         began = time.perf_counter()
         # Plans for other GPUs are set aside, so that a failure here is not hidden by one of them.
@@ -111,14 +111,6 @@ def _with_plan(bundle: Bundle, crashes: Crashes) -> tuple[Bundle, Finding]:
 
     outcome = finding("plan", build)
     return bundle, outcome
-
-
-def _has_plan(bundle: Bundle) -> bool:
-    try:
-        find_plan(bundle)
-    except RfcrateError:
-        return False
-    return True
 
 
 def _compare_with_cpu(bundle: Bundle, findings: list[Finding]) -> None:

@@ -8,6 +8,7 @@ import shlex
 from difflib import SequenceMatcher
 from typing import NamedTuple
 
+from rfcrate.errors import RfcrateError
 from rfcrate_runtime.backends.tensorrt.errors import GpuError
 from rfcrate_runtime.backends.tensorrt.gpu import Gpu, open_gpu, require_pycuda
 from rfcrate_runtime.backends.tensorrt.library import (
@@ -62,6 +63,14 @@ def find_plan(bundle: Bundle) -> Plan:
     if not best.was_built_here:
         raise _no_plan_for(fingerprint(best.library, best.gpu), bundle)
     return best
+
+
+def has_plan(bundle: Bundle) -> bool:
+    try:
+        find_plan(bundle)
+    except RfcrateError:
+        return False
+    return True
 
 
 def usable_plans(bundle: Bundle) -> list[Plan]:
