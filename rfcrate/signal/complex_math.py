@@ -20,6 +20,17 @@ def hann(samples: int) -> Floats:
     return np.hanning(samples + 2)[1:-1]
 
 
+def doppler_dft(samples: int, bins: int) -> Complexes:
+    """[2 bins, samples]: the Hann-windowed DFT of the samples less their weighted mean, at bins +1
+    to +`bins` and then -1 to -`bins`."""
+    window = hann(samples)
+    window /= window.sum()
+    positive = np.arange(1, bins + 1)
+    cycles = np.outer(np.concatenate([positive, -positive]), range(samples))
+    dft = window * np.exp(-2j * np.pi * cycles / samples)
+    return dft - dft.sum(1, keepdims=True) * window
+
+
 def power(z: Complexes) -> Floats:
     """|z|^2, without the square root that `abs` would take."""
     return z.real**2 + z.imag**2

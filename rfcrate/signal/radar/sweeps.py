@@ -17,7 +17,7 @@ from rfcrate.array_types import Complexes, Floats
 from rfcrate.capture import CaptureOptions, Packets, Parser
 from rfcrate.capture.radar.a121 import A121Parser, Frames
 from rfcrate.errors import InputError
-from rfcrate.signal.complex_math import hann, power
+from rfcrate.signal.complex_math import doppler_dft, power
 from rfcrate.signal.front_end import FrontEnd, TokenStream
 from rfcrate.signal.hops import Hops
 from rfcrate.signal.resample import HopBatcher, Interpolator
@@ -193,13 +193,8 @@ def _noise(cells: Floats) -> Floats:
 
 
 def _doppler_matrix(sweeps: int, bins: int) -> Complexes:
-    """[2 bins, sweeps]: the windowed DFT of the sweeps less their mean, at +1 to +`bins` and then
-    -1 to -`bins`. Each row has unit length, so white noise is as strong in every bin."""
-    window = hann(sweeps)
-    positive = np.arange(1, bins + 1)
-    cycles = np.outer(np.concatenate([positive, -positive]), range(sweeps))
-    dft = window * np.exp(-2j * np.pi * cycles / sweeps)
-    rows = dft - dft.sum(1, keepdims=True) * window / window.sum()
+    """[2 bins, sweeps]. Each row has unit length, so white noise is as strong in every bin."""
+    rows = doppler_dft(sweeps, bins)
     return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 

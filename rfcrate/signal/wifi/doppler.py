@@ -15,7 +15,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rfcrate.array_types import Complexes, Floats
-from rfcrate.signal.complex_math import hann, mean_power
+from rfcrate.signal.complex_math import doppler_dft, hann, mean_power
 
 _TINY = 1e-12
 
@@ -27,12 +27,7 @@ def analysis_matrix(frame_samples: int, bins: int) -> Complexes:
     then -1 to -`bins`.
     """
     window = hann(frame_samples)
-    window /= window.sum()
-    positive = np.arange(1, bins + 1)
-    cycles = np.outer(np.concatenate([positive, -positive]), range(frame_samples))
-    dft = window * np.exp(-2j * np.pi * cycles / frame_samples)
-    dft_less_mean = dft - dft.sum(1, keepdims=True) * window
-    return np.vstack([window, dft_less_mean]).astype(np.complex64)
+    return np.vstack([window / window.sum(), doppler_dft(frame_samples, bins)]).astype(np.complex64)
 
 
 def split_static(frames: Complexes, matrix: Complexes) -> tuple[Complexes, Complexes]:
