@@ -18,10 +18,14 @@ class Simulator(NamedTuple):
     rows: str  # what its manifest lists
     recipe: str  # a shipped one, or a file in the data set
     own_option: str | None = None  # the one of --radio and --full-frames that applies to it
+    settings: tuple[str, ...] = ()  # for `train`, beyond the recipe
 
 
 KINDS = {
-    "wifi": Simulator("wifi_gestures", "wifi takes", "wifi-gesture", "radio"),
+    # Its recording to replay is of someone who gave no takes.
+    "wifi": Simulator(
+        "wifi_gestures", "wifi takes", "wifi-gesture", "radio", ("for_strangers=true",)
+    ),
     "wifi-gait": Simulator("wifi_gait", "walks", "gaitid", "radio"),
     "wifi-pose": Simulator("wifi_pose", "poses", "wip-pose", "radio"),
     "wifi-breathing": Simulator("wifi_breathing", "takes", "wip-breath", "radio"),
@@ -89,7 +93,5 @@ def simulate(
         say(f"Labels: {', '.join(module.LABELS)}")
         say(f"To replay: {recording}, whose true events are in {truth}")
     train = ["rfcrate", "train", "--data", str(out), "--config", simulator.recipe.format(out=out)]
-    train += ["--out", f"runs/{kind}"]
-    if kind == "wifi":  # the recording to replay is of someone who gave no takes
-        train.append("for_strangers=true")
+    train += ["--out", f"runs/{kind}", *simulator.settings]
     say(f"To train: {shlex.join(train)}")
